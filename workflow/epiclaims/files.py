@@ -1,0 +1,79 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from epiclaims.errors import InputError, Place
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of an ordinary file of at most `limit` bytes."""
+    place = Place(str(path))
+    try:
+        if not path.is_file():
+            raise InputError("is not a file" if path.exists() else "no such file", place)
+        with path.open("rb") as stream:
+            raw = stream.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"can't be read: {error.strerror}", place) from None
+    if len(raw) > limit:
+        raise InputError(f"the file is larger than the limit of {limit:,} bytes", place)
+    return raw
+
+
+def decode(raw: bytes, file: str) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252 text, with every line ending as `\\n`."""
+    encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
+    if not encodings and b"\0" in raw[:200]:
+        big_endian = raw[0:200:2].count(0) > raw[1:200:2].count(0)
+        encodings = ["utf-16-be" if big_endian else "utf-16-le"]
+    line = 0
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = line or raw.count(b"\n", 0, error.start) + 1
+            # Valid UTF-8 letters before the fault mean a damaged file, not another code page.
+            if not raw[: error.start].isascii():
+                break
+        else:
+            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("the text's encoding is unknown or mixed", Place(file, line), "save as UTF-8")
+
+
+def read_text(path: Path, limit: int) -> str:
+    return decode(read_bytes(path, limit), str(path))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` only if the block ends well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels are kept: `$EPICLAIMS_CACHE`, which builds point into their output."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get("EPICLAIMS_CACHE") or home / "epiclaims")

@@ -1,0 +1,1 @@
+"""Expressions, flows and scenarios, resolved into runs that an engine can take."""

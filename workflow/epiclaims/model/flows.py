@@ -1,0 +1,178 @@
+"""A model: compartments, the flows between them, and the definitions of its parameters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+
+from epiclaims.errors import InputError, Place, suggest
+from epiclaims.model.expressions import Expr, names, substitute, total
+from epiclaims.model.parser import parse, too_large
+from epiclaims.study.reader import Source
+from epiclaims.study.schema import ModelSpec
+
+_ARROW = re.compile(r"[-−–—]+>|→|⟶")
+_TERM = re.compile(r"([1-9][0-9]{0,5})?\s*\*?\s*(\w+)")
+
+
+@dataclass(frozen=True)
+class Flow:
+    label: str
+    """As in `S -> I`."""
+    takes: dict[str, int]
+    gives: dict[str, int]
+    written: Expr
+    """The rate as the user wrote it, with `N` and derived quantities by name."""
+    rate: Expr
+    """The rate in terms of `t`, the compartments and the constant parameters alone."""
+    place: Place
+
+
+@dataclass(frozen=True)
+class Definition:
+    expr: Expr
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    spec: ModelSpec
+    compartments: tuple[str, ...]
+    infected: tuple[str, ...]
+    flows: tuple[Flow, ...]
+    definitions: dict[str, Definition]
+    """Every parameter as written, each after those it uses."""
+    derived: dict[str, Expr]
+    """Names that vary with time or state, `N` among them unless it is declared, written out."""
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The constant parameters, each after those it uses."""
+        return tuple(name for name in self.definitions if name not in self.derived)
+
+    @cached_property
+    def changes(self) -> tuple[tuple[int, ...], ...]:
+        """The stoichiometry: what each flow (row) adds to each compartment (column)."""
+        return tuple(
+            tuple(flow.gives.get(name, 0) - flow.takes.get(name, 0) for name in self.compartments)
+            for flow in self.flows
+        )
+
+    @cached_property
+    def rates(self) -> tuple[Expr, ...]:
+        return tuple(flow.rate for flow in self.flows)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """All that an expression about this model may read."""
+        return frozenset(["t", *self.compartments, *self.definitions, *self.derived])
+
+    @property
+    def closed(self) -> bool:
+        """Whether every flow keeps the total constant."""
+        return all(sum(change) == 0 for change in self.changes)
+
+    @property
+    def reads_time(self) -> bool:
+        return any("t" in names(rate) for rate in self.rates)
+
+    def expand(self, expr: Expr, place: Place | None = None) -> Expr:
+        """`expr` with `N` and the derived quantities written out."""
+        return _expand(expr, self.derived, place)
+
+
+def build_model(
+    name: str,
+    spec: ModelSpec,
+    source: Source,
+    replacements: Mapping[str, tuple[str, Place]] | None = None,
+) -> Model:
+    """Parse and check a model, with some parameters' texts replaced or added."""
+    path = ("models", name)
+    compartments = tuple(spec.compartments)
+    for index, compartment in enumerate(compartments):
+        if compartment in compartments[:index]:
+            place = source.at(*path, "compartments", index)
+            raise InputError(f"the compartment '{compartment}' is listed twice", place)
+    for index, compartment in enumerate(spec.infected or []):
+        check_compartment(compartment, compartments, source.at(*path, "infected", index))
+    infected = tuple(c for c in compartments if c in (spec.infected or ["I"]))
+
+    texts = {p: (text, source.at(*path, "parameters", p)) for p, text in spec.parameters.items()}
+    texts |= replacements or {}
+    known = {"t", "N", *compartments, *texts}
+    definitions = {}
+    for parameter, (text, place) in texts.items():
+        if parameter in compartments:
+            hint = "give a compartment's first value under 'initial'"
+            raise InputError(f"'{parameter}' is both a parameter and a compartment", place, hint)
+        expr = parse(text, known, place, f"the parameter {parameter}")
+        definitions[parameter] = Definition(expr, place)
+    definitions = _in_order(definitions)
+
+    derived = {} if "N" in (*compartments, *definitions) else {"N": total(compartments)}
+    for parameter, definition in definitions.items():
+        if any(n == "t" or n in compartments or n in derived for n in names(definition.expr)):
+            derived[parameter] = _expand(definition.expr, derived, definition.place)
+
+    flows = []
+    for index, item in enumerate(spec.flows):
+        ((arrow, text),) = item.items()
+        takes, gives = _sides(arrow, compartments, source.key(*path, "flows", index, arrow))
+        label = f"{_side_label(takes)} -> {_side_label(gives)}".strip()
+        place = source.at(*path, "flows", index, arrow)
+        written = parse(text, known, place, f"the rate of {label}")
+        flows.append(Flow(label, takes, gives, written, _expand(written, derived, place), place))
+    return Model(name, spec, compartments, infected, tuple(flows), definitions, derived)
+
+
+def check_compartment(name: str, compartments: tuple[str, ...], place: Place) -> None:
+    if name not in compartments:
+        raise InputError(f"unknown compartment '{name}'", place, suggest(name, compartments))
+
+
+def _expand(expr: Expr, derived: Mapping[str, Expr], place: Place | None) -> Expr:
+    expanded = substitute(expr, derived)
+    if excess := too_large(expanded):
+        raise InputError(f"with derived quantities written out, this has {excess}", place)
+    return expanded
+
+
+def _in_order(definitions: dict[str, Definition]) -> dict[str, Definition]:
+    uses = {name: sorted(names(d.expr) & definitions.keys()) for name, d in definitions.items()}
+    try:
+        return {name: definitions[name] for name in TopologicalSorter(uses).static_order()}
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(
+            f"circular parameters: {' -> '.join(cycle)}",
+            definitions[cycle[0]].place,
+            "give one of them a number",
+        ) from None
+
+
+def _sides(
+    arrow: str, compartments: tuple[str, ...], place: Place
+) -> tuple[dict[str, int], dict[str, int]]:
+    hint = "write 'A -> B', '-> A', 'A ->' or '2 A -> B + C'"
+    texts = [text.strip() for text in _ARROW.split(arrow)]
+    if len(texts) != 2 or not any(texts):
+        raise InputError(f"'{arrow}' is not a flow", place, hint)
+    sides: tuple[dict[str, int], dict[str, int]] = ({}, {})
+    for side, text in zip(sides, texts, strict=True):
+        for term in text.split("+") if text else []:
+            match = _TERM.fullmatch(term.strip())
+            if not match:
+                raise InputError(f"'{arrow}' is not a flow", place, hint)
+            spot = place.narrow(match[2], 0, len(match[2]))
+            check_compartment(match[2], compartments, spot)
+            side[match[2]] = side.get(match[2], 0) + int(match[1] or 1)
+    return sides
+
+
+def _side_label(side: dict[str, int]) -> str:
+    return " + ".join(name if count == 1 else f"{count} {name}" for name, count in side.items())

@@ -1,0 +1,122 @@
+"""A run: one point of a scenario with every expression resolved. It is all that an engine reads."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiclaims.errors import InputError, Place
+from epiclaims.model.evaluate import evaluate
+from epiclaims.model.expressions import Expr
+from epiclaims.model.flows import Model
+from epiclaims.study.reader import Key, Source
+from epiclaims.study.schema import ScenarioSpec
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    parameters: dict[str, float]
+    """Every constant parameter, as it is from this event on."""
+    assignments: dict[int, Expr]
+    """New values by compartment index, in terms of the compartments just before."""
+    place: Place
+
+
+@dataclass(frozen=True)
+class Requests:
+    """What claims and figures ask of a stochastic run, beyond each compartment's statistics."""
+
+    observables: dict[str, Expr]
+    """Functions of state, time and parameters whose mean and sd are wanted, by their text."""
+    extinction_time: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    scenario: str
+    spec: ScenarioSpec
+    source: Source
+    model: Model
+    point: dict[str, float]
+    """The swept parameters' values."""
+    parameters: dict[str, float]
+    """Every constant parameter at time 0, before any event, in the order of the model's."""
+    initial: tuple[float, ...]
+    until: float
+    every: float
+    keep_from: float
+    dt: float | None
+    events: tuple[Event, ...]
+    """In order of time, and none after `until`."""
+    distributions: tuple[int, ...]
+    """Indices into `times`, as are `snapshots`."""
+    snapshots: tuple[int, ...]
+    requests: Requests
+
+    @cached_property
+    def times(self) -> Floats:
+        return output_times(self.keep_from, self.until, self.every)
+
+    def place(self, *path: Key) -> Place:
+        """Where a key of the scenario stands in the study file."""
+        return self.source.at("scenarios", self.scenario, *path)
+
+    @property
+    def label(self) -> str:
+        """For messages: the scenario and the point of its sweep."""
+        point = ", ".join(f"{name} = {value:g}" for name, value in self.point.items())
+        return f"scenario '{self.scenario}'" + (f" with {point}" if point else "")
+
+    def stages(self) -> Iterator[tuple[float, float, dict[str, float], Event | None]]:
+        """Each stretch between events: start, end, parameters, and the event that ends it."""
+        start, parameters = 0.0, self.parameters
+        for event in self.events:
+            yield start, event.time, parameters, event
+            start, parameters = event.time, event.parameters
+        yield start, self.until, parameters, None
+
+    def after(self, event: Event, state: Sequence[float]) -> list[float]:
+        """The state that an event leaves."""
+        before = dict(zip(self.model.compartments, state, strict=True))
+        result = list(state)
+        for index, expr in event.assignments.items():
+            result[index] = value = float(evaluate(expr, before))
+            if not math.isfinite(value) or (value < 0 and not self.spec.allow_negative):
+                name = self.model.compartments[index]
+                cause = f"this event sets {name} to {value:g} in {self.label}"
+                raise InputError(cause, event.place, "a compartment must be 0 or more")
+        return result
+
+    def parameter_series(self) -> Mapping[str, float | Floats]:
+        """Each parameter's value at the output times: a number, unless an event changes it."""
+        stages = [self.parameters, *(event.parameters for event in self.events)]
+        stage = np.searchsorted([event.time for event in self.events], self.times, side="right")
+        columns = {name: np.array([s[name] for s in stages]) for name in self.parameters}
+        return {n: v[stage] if (v != v[0]).any() else float(v[0]) for n, v in columns.items()}
+
+
+@lru_cache(maxsize=16)
+def output_times(start: float, until: float, every: float) -> Floats:
+    """The multiples of `every` from `start`, and `until` itself, without drift: 0.3, not 0.1·3."""
+    steps = np.arange(math.ceil(start / every - 1e-9), math.floor(until / every + 1e-9) + 1.0)
+    ratio = Fraction(every).limit_denominator(10**9)
+    exact = float(ratio) == every and ratio.numerator < 2**53
+    times = steps * ratio.numerator / ratio.denominator if exact else steps * every
+    times = np.append(times[times < until - 1e-9 * min(every, until)], until)
+    times.flags.writeable = False
+    return times
+
+
+def index_of(times: Floats, time: float) -> int | None:
+    """The position of an output time, allowing for rounding."""
+    index = int(np.abs(times - time).argmin())
+    return index if math.isclose(times[index], time, rel_tol=1e-9, abs_tol=1e-12) else None

@@ -1,0 +1,1 @@
+"""Reading and validating study files and the workflow's configuration."""
