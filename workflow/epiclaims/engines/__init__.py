@@ -6,6 +6,7 @@ An exact or deterministic method has `solve(run) -> Solution`. A sampled method 
 
 from importlib import import_module
 from types import ModuleType
+from typing import cast
 
 from epiclaims.engines.solution import Solution
 from epiclaims.model.run import Run
@@ -19,9 +20,6 @@ def engine(method: str) -> ModuleType:
 def solve(run: Run, threads: int = 1) -> Solution:
     """Run by any method, with all its samples."""
     module = engine(run.spec.method)
-    solution: Solution
     if run.spec.method in SAMPLED:
-        solution = module.sample(run, 0, run.spec.samples, threads).solution(run)
-    else:
-        solution = module.solve(run)
-    return solution
+        return cast(Solution, module.sample(run, 0, run.spec.samples, threads).solution(run))
+    return cast(Solution, module.solve(run))

@@ -94,11 +94,11 @@ def bundled_studies() -> dict[str, Path]:
 def find_study(study: str | os.PathLike[str], place: Place | None = None) -> Path:
     """The file that `study` means: a path, or else the name of a bundled study."""
     path, bundled = Path(study), bundled_studies()
-    if os.path.isfile(path):
+    if path.is_file():
         return path
     if str(study) in bundled:
         return bundled[str(study)]
-    inside = sorted(path.glob("*.yaml")) if os.path.isdir(path) else []
+    inside = sorted(path.glob("*.yaml")) if path.is_dir() else []
     hint = f"name the file, such as {inside[0]}" if inside else suggest(str(study), bundled)
     raise InputError(f"'{study}' is neither a file nor a bundled study", place, hint)
 

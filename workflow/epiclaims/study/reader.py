@@ -10,6 +10,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import yaml
@@ -141,9 +142,9 @@ class _Builder:
         else:
             items = self.items(node, depth)
             if isinstance(event, yaml.SequenceStartEvent):
-                self.sequence(node, items, event.flow_style)
+                self.sequence(node, items, bool(event.flow_style))
             else:
-                self.mapping(node, items, event.flow_style)
+                self.mapping(node, items, bool(event.flow_style))
         if event.anchor:
             self.anchors[event.anchor] = node
         return node
@@ -170,7 +171,7 @@ class _Builder:
 
     def sequence(self, node: _Node, items: list[_Node], inline: bool) -> None:
         if inline:
-            pairs = list(zip(items, items[1:], strict=False))
+            pairs = list(pairwise(items))
             spaced = any(not _touching(*pair) for pair in pairs)
             for left, right in pairs:
                 if spaced or re.fullmatch(r"0\d+", str(right.value)) or ";" in str(right.value):

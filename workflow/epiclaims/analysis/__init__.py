@@ -1,0 +1,1 @@
+"""What is computed from stored tables and from models: measures, theory and fits."""

@@ -1,0 +1,1 @@
+"""Checking claims, and writing their verdicts."""

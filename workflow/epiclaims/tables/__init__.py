@@ -1,0 +1,1 @@
+"""Solutions as tidy CSV files, and back."""

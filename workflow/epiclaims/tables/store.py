@@ -1,0 +1,119 @@
+"""A scenario's solutions, written as tidy tables and read back point by point."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epiclaims.engines.solution import Solution, Table
+from epiclaims.files import replacing
+from epiclaims.model.run import Floats, Run
+from epiclaims.model.scenario import Scenario
+from epiclaims.tables.csvfile import damaged, read_csv, read_header, read_numbers, write_csv
+from epiclaims.tables.layout import Layout
+
+_BATCHES = "batches.npz"
+
+
+def tidy(run: Run, solution: Solution) -> Table:
+    """A solution with one row for each time and compartment."""
+    compartments = run.model.compartments
+    return {
+        "time": np.repeat(run.times, len(compartments)),
+        "compartment": np.tile(compartments, len(run.times)),
+        **{name: values.ravel() for name, values in solution.columns.items()},
+    }
+
+
+def write_scenario(layout: Layout, scenario: Scenario, solutions: Sequence[Solution]) -> list[Path]:
+    """Store the solution of each run. Returns every file written, the main table first."""
+    study, runs = scenario.study.name, scenario.runs
+    table, folder = layout.table(study, scenario.name), layout.details(study, scenario.name)
+    shutil.rmtree(folder, ignore_errors=True)
+    details = [_details(solution) for solution in solutions]
+    written = [table]
+    for name in sorted({name for tables in details for name in tables}):
+        written.append(folder / f"{name}.csv")
+        parts = ((r, d[name]) for r, d in zip(runs, details, strict=True) if name in d)
+        _write(written[-1], parts)
+    batches: dict[str, Any] = {
+        str(index): s.batches for index, s in enumerate(solutions) if s.batches is not None
+    }
+    if batches:
+        written.append(folder / _BATCHES)
+        with replacing(written[-1]) as scratch, scratch.open("wb") as stream:
+            np.savez(stream, **batches)
+    _write(table, ((r, tidy(r, s)) for r, s in zip(runs, solutions, strict=True)))
+    return written
+
+
+def _details(solution: Solution) -> dict[str, Table]:
+    tables = dict(solution.details)
+    if scalars := solution.scalars:
+        tables["scalars"] = {"name": np.array([*scalars]), "value": np.array([*scalars.values()])}
+    if solution.notes:
+        tables["notes"] = {"note": np.array(solution.notes)}
+    return tables
+
+
+def _write(path: Path, parts: Iterator[tuple[Run, Table]]) -> None:
+    run, first = next(parts)
+
+    def blocks() -> Iterator[list[Any]]:
+        yield [*run.point.values(), *first.values()]
+        yield from ([*later.point.values(), *table.values()] for later, table in parts)
+
+    write_csv(path, [*run.point, *first], blocks())
+
+
+class Stored:
+    """A scenario's stored tables. Each file is read once, when it is first needed."""
+
+    def __init__(self, layout: Layout, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._table = layout.table(scenario.study.name, scenario.name)
+        self._folder = layout.details(scenario.study.name, scenario.name)
+        self._details: dict[str, dict[tuple[float, ...], Table]] = {}
+
+    @cached_property
+    def columns(self) -> list[dict[str, Floats]]:
+        """For each run, its columns as in `Solution.columns`."""
+        header, first = read_header(self._table), len(self.scenario.sweep) + 2
+        values = read_numbers(self._table, range(first, len(header)))
+        width = len(self.scenario.model.compartments)
+        ends = np.cumsum([len(run.times) * width for run in self.scenario.runs])
+        if ends[-1] != len(values):
+            raise damaged(self._table, f"it has {len(values)} rows, not {ends[-1]}")
+        return [
+            {name: block[:, i].reshape(-1, width) for i, name in enumerate(header[first:])}
+            for block in np.split(values, ends[:-1])
+        ]
+
+    def detail(self, name: str, run: Run) -> Table:
+        """A run's rows of a further table. It has no columns if nothing was stored."""
+        if name not in self._details:
+            self._details[name] = self._by_point(self._folder / f"{name}.csv")
+        return self._details[name].get(tuple(run.point.values()), {})
+
+    def _by_point(self, path: Path) -> dict[tuple[float, ...], Table]:
+        if not path.exists():
+            return {}
+        columns, swept = read_csv(path), len(self.scenario.sweep)
+        if not swept:
+            return {(): dict(columns)}
+        points = np.array([values for _, values in columns[:swept]], dtype=float).T
+        starts = np.flatnonzero(np.diff(points, axis=0, prepend=np.nan).any(axis=1))
+        return {
+            tuple(points[start].tolist()): {n: values[start:end] for n, values in columns[swept:]}
+            for start, end in zip(starts, [*starts[1:], None], strict=False)
+        }
+
+    def batches(self, index: int) -> Floats:
+        with np.load(self._folder / _BATCHES) as arrays:
+            batches: Floats = arrays[str(index)]
+        return batches
