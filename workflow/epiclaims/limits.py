@@ -18,3 +18,7 @@ TABLE_ROWS = 5_000_000
 STEPS = 200_000_000  # of `difference` or `rk2`, over a scenario's sweep
 SAMPLES = 100_000_000
 SWITCHES = 100_000  # times at which a rate jumps
+MASTER_STATES = 2_000_000
+MASTER_CELLS = 40_000_000  # states times (compartments + flows)
+MASTER_WORK = 2e12  # multiplications left in one run, as projected while it runs
+MASTER_ELIMINATION = 4e9  # the cube of the states on a cut through the space

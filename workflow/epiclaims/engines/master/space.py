@@ -1,0 +1,152 @@
+"""The states that a model can reach, and where each flow leads from each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiclaims import limits
+from epiclaims.errors import InputError
+from epiclaims.model.flows import Model
+from epiclaims.model.run import Run
+
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Fires = Callable[[int, Ints], Flags]
+"""Whether a flow can fire in each of some states."""
+
+
+@dataclass(frozen=True)
+class Space:
+    states: Ints
+    """(compartment, state), in lexicographic order, so that neighbours have neighbouring images."""
+    targets: Ints
+    """(flow, state): the state that the flow leads to, or -1."""
+    seeds: Ints
+    """Where the states that the search began from stand."""
+    whole: bool
+    """Whether no flow leads out of it."""
+
+    def __len__(self) -> int:
+        return int(self.states.shape[1])
+
+    def around(self, core: Ints, layers: int) -> tuple[Ints, Flags]:
+        """The states within `layers` jumps of `core`, and which of them are the farthest."""
+        seen = np.zeros(len(self) + 1, dtype=bool)
+        seen[core] = seen[-1] = True
+        rim = core
+        for _ in range(layers):
+            found = []
+            for targets in self.targets:
+                reached = targets[rim]
+                found.append(reached[~seen[reached]])
+                seen[found[-1]] = True
+            rim = np.concatenate(found)
+            if not rim.size:
+                break
+        members = np.flatnonzero(seen[:-1])
+        seen[rim] = False
+        return members, ~seen[members]
+
+
+def capacity(model: Model) -> int:
+    """The most states that a space may have."""
+    width = len(model.compartments) + len(model.flows)
+    return min(limits.MASTER_STATES, limits.MASTER_CELLS // width)
+
+
+def grows(model: Model) -> bool:
+    return any(sum(change) > 0 for change in model.changes)
+
+
+def explore(
+    model: Model, seeds: Ints, fires: Fires, limit: int, margin: Ints | None = None
+) -> Space | None:
+    """What the distinct `seeds` lead to, or None if that is more than `limit` states.
+
+    With a `margin`, the search stays that close to the seeds in each compartment.
+    """
+    changes = np.array(model.changes, dtype=np.int64)
+    low, high = seeds.min(axis=1, keepdims=True), seeds.max(axis=1, keepdims=True)
+    seen, found, frontier = np.sort(keys_of(seeds)), [seeds], seeds
+    while frontier.size:
+        # Following a flow for many jumps at once keeps the rounds few where the frontier is thin.
+        length = max(1, max(4096, len(seen) // 4) // (frontier.shape[1] * len(changes)))
+        starts, frontier = frontier, frontier[:, :0]
+        for flow, change in enumerate(changes):
+            rays = starts[:, :, None] + change[:, None, None] * np.arange(length)
+            steps = rays.reshape(len(change), -1)
+            able = fires(flow, steps)
+            steps = steps + change[:, None]
+            if margin is not None:
+                able &= ((steps >= low - margin) & (steps <= high + margin)).all(axis=0)
+            able = np.logical_and.accumulate(able.reshape(-1, length), axis=1).ravel()
+            steps = steps.compress(able, axis=1)
+            keys, first = np.unique(keys_of(steps), return_index=True)
+            places = np.searchsorted(seen, keys)
+            fresh = seen.take(places, mode="clip") != keys
+            seen = np.insert(seen, places[fresh], keys[fresh])
+            if len(seen) > limit:
+                return None
+            frontier = np.hstack([frontier, steps.take(first[fresh], axis=1)])
+        found.append(frontier)
+    return _link(np.hstack(found), seeds, changes, fires)
+
+
+def keys_of(states: Ints) -> NDArray[Any]:
+    """A 64-bit name for each state. It is linear, so a flow adds a constant to it."""
+    factors = np.random.PCG64(0).random_raw(len(states)).view(np.int64) | 1
+    return np.asarray((factors[:, None] * states).sum(axis=0))
+
+
+def _link(states: Ints, seeds: Ints, changes: Ints, fires: Fires) -> Space:
+    states = states.take(np.lexsort(states[::-1]), axis=1)
+    keys = keys_of(states)
+    order = np.argsort(keys)
+    keys = keys[order]
+    targets, whole = np.empty((len(changes), len(keys)), dtype=np.int64), True
+    for flow, shift in enumerate(keys_of(changes.T)):
+        places = np.searchsorted(keys, keys + shift) % len(keys)
+        targets[flow, order] = np.where(keys[places] == keys + shift, order[places], -1)
+        able = fires(flow, states)
+        whole &= not (able & (targets[flow] < 0)).any()
+        targets[flow, ~able] = -1
+    return Space(states, targets, order[np.searchsorted(keys, keys_of(seeds))], whole)
+
+
+def too_large(run: Run, seeds: Ints, time: float) -> InputError:
+    limit = capacity(run.model)
+    if grows(run.model):
+        cause = (
+            f"by t = {time:g}, {run.label} spreads over more than the limit of {limit:,} states "
+            "for the master equation: the population is too large, or grows without bound"
+        )
+    else:
+        count = _arrangements(run.model, seeds)
+        size = f"{count:,}" if count < 10**18 else f"10^{math.ceil(math.log10(count))}"
+        cause = (
+            f"the state space of {run.label} is too large for the master equation: "
+            f"it has up to {size} states, and the limit is {limit:,}"
+        )
+    return InputError(cause, run.place("method"), "use 'method: gillespie'")
+
+
+def _arrangements(model: Model, seeds: Ints) -> int:
+    """The ways to share each group of linked compartments' people among them."""
+    groups = [{index} for index in range(len(model.compartments))]
+    for change in model.changes:
+        touched = {index for index, count in enumerate(change) if count}
+        joined = touched.union(*(group for group in groups if group & touched))
+        groups = [group for group in groups if not group & touched] + [joined]
+    count = 1
+    for members in map(sorted, filter(None, groups)):
+        totals = seeds[members].sum(axis=0)
+        shrinks = any(sum(change[index] for index in members) for change in model.changes)
+        bars = len(members) - 1 + bool(shrinks or np.ptp(totals))
+        count *= math.comb(int(totals.max()) + bars, bars)
+    return count
