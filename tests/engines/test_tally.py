@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from epiclaims.engines import tally as tally_module
+from epiclaims.engines import chunks
 from epiclaims.engines.solution import BATCHES, QUANTILES
 from epiclaims.engines.tally import Tally, gather
 from epiclaims.errors import InputError
@@ -150,7 +150,7 @@ def test_the_driver_raises_the_earliest_error():
 
 
 def test_the_driver_shows_progress_and_stops_on_ctrl_c(monkeypatch, capsys):
-    monkeypatch.setattr(tally_module, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(chunks, "_QUIET_SECONDS", 0.0)
     shown = []
 
     def endless(first, count, stop):

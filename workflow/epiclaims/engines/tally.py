@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import sys
-import time
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from queue import LifoQueue
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epiclaims.engines.chunks import chunk_size, in_chunks
 from epiclaims.engines.solution import BATCHES, QUANTILES, Solution, Table
 from epiclaims.engines.tally_histograms import Histograms
 from epiclaims.engines.tally_moments import LARGEST, Integers, Moments
@@ -23,9 +20,7 @@ from epiclaims.model.run import Floats, Run
 QUANTILE_BINS = 2**12
 DISTRIBUTION_BINS = 2**16
 _BATCH_CELLS = 2**22
-_CHUNK_VALUES = 2**19
 _PRIVATE_CELLS = 2**14
-_QUIET_SECONDS = 5.0
 
 Simulate = Callable[[int, int, Integers], NDArray[Any]]
 """From (first, count, stop), the paths of those trajectories. It may run on any thread, and may
@@ -168,77 +163,24 @@ class Tally:
 def gather(
     run: Run, first: int, count: int, threads: int, simulate: Simulate, most: int = 4096
 ) -> Tally:
-    """Tally `count` trajectories from `first`, simulated in chunks of at most `most`.
-
-    With one thread the chunks run in order. The calling thread only waits, so that it can show
-    progress and answer Ctrl-C. Of several errors, that of the earliest chunk is raised.
-    """
+    """Tally `count` trajectories from `first`, simulated in chunks of at most `most`."""
     cells = len(run.times) * len(run.model.compartments)
-    most = max(min(most, _CHUNK_VALUES * (1 if cells < _PRIVATE_CELLS else 8) // cells), 1)
-    chunks = min(-(-count // (most * threads)) * threads, count)
     # Threads share one tally where a tally each would take much memory.
     tallies = [Tally(run) for _ in range(threads if cells < _PRIVATE_CELLS else 1)]
     idle: LifoQueue[Tally] = LifoQueue()
     for tally in tallies:
         idle.put(tally)
-    stop = np.zeros(1, np.int64)
 
-    def work(chunk: int) -> int:
-        start, end = (first + count * edge // chunks for edge in (chunk, chunk + 1))
-        paths = simulate(start, end - start, stop)
+    def work(start: int, size: int, stop: Integers) -> None:
+        paths = simulate(start, size, stop)
         tally = idle.get()
         try:
             if not stop[0]:
                 tally.add(run, start, paths)
         finally:
             idle.put(tally)
-        return end - start
 
-    progress = _Progress(run.label, count)
-    pool = ThreadPoolExecutor(threads)
-    try:
-        pending: deque[Future[int]] = deque()
-        for chunk in range(chunks):
-            pending.append(pool.submit(work, chunk))
-            if len(pending) > 4 * threads:
-                progress.follow(pending.popleft())
-        while pending:
-            progress.follow(pending.popleft())
-    finally:
-        stop[0] = 1
-        pool.shutdown(cancel_futures=True)
-        progress.close()
+    in_chunks(run.label, first, count, threads, work, min(most, chunk_size(cells)))
     for tally in tallies[1:]:
         tallies[0].merge(tally)
     return tallies[0]
-
-
-class _Progress:
-    """A line on stderr once a run has taken a while, rewritten in place on a terminal."""
-
-    def __init__(self, label: str, total: int) -> None:
-        self._label, self._total, self._done = label, total, 0
-        self._start = time.monotonic()
-        self._due = _QUIET_SECONDS
-        self._open = False
-
-    def follow(self, chunk: Future[int]) -> None:
-        while not wait([chunk], timeout=0.2).done:
-            self._show()
-        self._done += chunk.result()
-        self._show()
-
-    def close(self) -> None:
-        if self._open:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-
-    def _show(self) -> None:
-        elapsed = time.monotonic() - self._start
-        if elapsed < self._due:
-            return
-        line = f"{self._label}: {self._done:,} of {self._total:,} samples after {elapsed:.0f} s"
-        if self._done:
-            line += f", about {elapsed * (self._total / self._done - 1):.0f} s to go"
-        self._open = sys.stderr.isatty()
-        self._due = elapsed + (0.5 if self._open else min(elapsed, 60.0))
-        print(f"\r{line}\x1b[K" if self._open else f"{line}\n", end="", file=sys.stderr, flush=True)

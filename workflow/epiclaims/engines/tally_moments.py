@@ -112,4 +112,4 @@ def _whole(
         total[batches, cells].astype(object) << DIGIT * max(position - lowest, 0)
         for position, total in totals.items()
     ]
-    return sum(parts[1:], parts[0])
+    return np.asarray(sum(parts))

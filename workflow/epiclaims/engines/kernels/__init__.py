@@ -1,0 +1,1 @@
+"""Machine code for the sampled methods, generated from a model's flows through LLVM."""

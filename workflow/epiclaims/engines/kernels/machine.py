@@ -1,0 +1,58 @@
+"""Compile a function for this processor, and call it without Python's global lock."""
+
+import ctypes
+import threading
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from epiclaims.engines.kernels.code import ADDRESS, REAL, WHOLE, Code
+
+_C_TYPES = {REAL: ctypes.c_double, WHOLE: ctypes.c_int64, ADDRESS: ctypes.c_void_p}
+_COMPILER = threading.Lock()
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """LLVM's name for this processor, and its features."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # some systems don't say, and the name then implies them
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+def vector_width() -> int:
+    """How many doubles a kernel handles at once. LLVM splits what is too wide for a register."""
+    return 8 if "+avx512dq" in processor()[1].split(",") else 4
+
+
+class Kernel:
+    def __init__(self, code: Code) -> None:
+        with _COMPILER:
+            llvm.initialize_native_target()
+            llvm.initialize_native_asmprinter()
+            name, features = processor()
+            target = llvm.Target.from_triple(llvm.get_process_triple())
+            machine = target.create_target_machine(name, features, opt=2, jit=True)
+            module = llvm.parse_assembly(str(code))
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            module.verify()
+            # The code is already vectorised and has no calls to inline, so a few passes do.
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_simplify_cfg_pass()
+            passes.add_instruction_combine_pass()
+            options = llvm.create_pipeline_tuning_options(speed_level=2)
+            passes.run(module, llvm.create_pass_builder(machine, options))
+            self._engine = llvm.create_mcjit_compiler(module, machine)
+            self._engine.finalize_object()
+            address = self._engine.get_function_address("kernel")
+        types = [_C_TYPES[argument.kind] for argument in code.arguments]
+        self._function = ctypes.CFUNCTYPE(None, *types)(address)
+
+    def __call__(self, *args: Any) -> None:
+        """Arrays are passed by address, so they must have the layout that the code expects."""
+        self._function(*(arg.ctypes.data if isinstance(arg, np.ndarray) else arg for arg in args))
