@@ -106,10 +106,12 @@ def _with_replicates(estimate: Floats, pattern: Floats, error: Floats) -> Floats
 class Results:
     """The way in to a study's scenarios and their stored outcomes. Nothing is read until used."""
 
-    def __init__(self, study: Study, layout: Layout) -> None:
+    def __init__(
+        self, study: Study, layout: Layout, scenarios: Mapping[str, Scenario] | None = None
+    ) -> None:
         self.study = study
         self.layout = layout
-        self._scenarios: dict[str, Scenario] = {}
+        self._scenarios = dict(scenarios or {})
         self._outcomes: dict[str, list[Outcome]] = {}
 
     def scenario(self, name: str, place: Place | None = None) -> Scenario:

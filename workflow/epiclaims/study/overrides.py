@@ -34,20 +34,21 @@ class Override:
         return f"{self.key}={self.value}"
 
 
-def apply_overrides(studies: Sequence[Study], overrides: Iterable[Override]) -> list[Study]:
-    """The studies after the overrides, each of which must match something."""
-    overrides = list(overrides)
-    if overrides:
-        keys = {key for s in studies for n in s.spec.scenarios for key in _keys(s, n)}
-        for override in overrides:
-            if override.key not in keys:
-                alike = [key for key in keys if key.count(".") == override.key.count(".")]
-                raise InputError(
-                    f"the override '{override}' matches nothing in the chosen studies",
-                    override.place,
-                    suggest(override.key, alike or keys),
-                )
-    return [override_study(study, overrides) for study in studies]
+def override_keys(studies: Iterable[Study]) -> set[str]:
+    """Every key that would match something in these studies."""
+    return {key for study in studies for name in study.spec.scenarios for key in _keys(study, name)}
+
+
+def require_matches(studies: Iterable[Study], overrides: Sequence[Override]) -> None:
+    keys = override_keys(studies) if overrides else set()
+    for override in overrides:
+        if override.key not in keys:
+            alike = [key for key in keys if key.count(".") == override.key.count(".")]
+            raise InputError(
+                f"the override '{override}' matches nothing in the chosen studies",
+                override.place,
+                suggest(override.key, alike or keys),
+            )
 
 
 def override_study(study: Study, overrides: Sequence[Override]) -> Study:

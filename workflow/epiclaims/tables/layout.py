@@ -39,3 +39,13 @@ class Layout:
 
     def theory(self, study: str) -> Path:
         return self.work / study / "theory.json"
+
+    @property
+    def kernels(self) -> Path:
+        return self.work / "kernels"
+
+    def shards(self, study: str, scenario: str) -> Path:
+        return self.work / study / "shards" / scenario
+
+    def log(self, *names: str) -> Path:
+        return self.root.joinpath("logs", *names[:-1], f"{names[-1]}.log")

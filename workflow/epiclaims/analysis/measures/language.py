@@ -156,8 +156,7 @@ class Context:
         args = [self.value(arg) for arg in expr.args]
         if len({arg.shape[1] for arg in args} - {1}) > 1:
             raise Undefined(f"the series in {show(expr)} have different output times")
-        result = apply(expr.name if isinstance(expr, Call) else expr.op, *args)
-        return result
+        return np.asarray(apply(expr.name if isinstance(expr, Call) else expr.op, *args))
 
     def series(self, expr: Expr) -> Floats:
         """A value with a column for every output time."""

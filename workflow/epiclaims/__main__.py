@@ -1,0 +1,5 @@
+import sys
+
+from epiclaims.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,90 @@
+"""The workflow's configuration: which studies to build, where, and with what changes."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from epiclaims import limits
+from epiclaims.errors import InputError, Place
+from epiclaims.files import read_text
+from epiclaims.study import reader
+from epiclaims.study.fields import Formula, Several, Strict, Whole, one_of, problem, validate
+from epiclaims.study.overrides import Override
+
+
+def _flatten(value: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping):
+        for key, inner in value.items():
+            yield from _flatten(inner, f"{prefix}{key}.")
+    else:
+        yield prefix.removesuffix("."), value
+
+
+def _overrides(value: Any) -> Any:
+    """Accept dotted keys, nested mappings, or `NAME=VALUE` texts as `--set` takes them."""
+    if isinstance(value, Mapping):
+        return dict(_flatten(value))
+    try:
+        items = [
+            Override.parse(str(text)) for text in (value if isinstance(value, list) else [value])
+        ]
+    except InputError as error:
+        raise problem(error.cause, error.hint) from None
+    return {override.key: override.value for override in items}
+
+
+class Config(Strict):
+    """The workflow's settings."""
+
+    studies: Several[str] = Field(
+        [], description="Study files, or names of bundled studies, in the report's order."
+    )
+    out: str = Field("results", min_length=1, description="The output folder.")
+    overrides: Annotated[dict[str, Formula], BeforeValidator(_overrides)] = Field(
+        {}, description="What-if changes, as `[STUDY.[SCENARIO.]]NAME: VALUE`."
+    )
+    renderer: Annotated[
+        Literal["auto", "quarto", "embedded"], BeforeValidator(one_of("auto", "quarto", "embedded"))
+    ] = Field("auto", description="`auto` uses Quarto where it is on `PATH`.")
+    shard_samples: Whole = Field(
+        100_000, ge=1, description="The most trajectories that one job simulates."
+    )
+    shard_points: Whole = Field(2_000, ge=1, description="The most sweep points in one job.")
+    threads: Whole = Field(4, ge=1, description="The threads that a large sampling job asks for.")
+
+
+def read_config(path: Path) -> Config:
+    source = _source(path)
+    return Config() if source.data is None else validate(Config, source)
+
+
+def merged_config(values: Mapping[str, Any], files: Iterable[Path]) -> Config:
+    """Validate what Snakemake has merged. Each file goes first, so that errors have a line."""
+    for path in files:
+        read_config(path)
+    try:
+        return validate(
+            Config, reader.parse(json.dumps(values, ensure_ascii=False, default=str), "")
+        )
+    except InputError as error:
+        raise InputError(error.cause, Place("--config"), error.hint) from None
+
+
+def place_in(files: Iterable[Path], key: str, item: str) -> Place | None:
+    """Where the last file that names it has this study or override."""
+    for source in map(_source, reversed(list(files))):
+        entries = (source.data or {}).get(key) or []
+        if isinstance(entries, list) and item in entries:
+            return source.at(key, entries.index(item))
+        if isinstance(entries, dict) and item in dict(_flatten(entries)):
+            return source.key(key, *([item] if item in entries else item.split(".")))
+    return None
+
+
+def _source(path: Path) -> reader.Source:
+    return reader.parse(read_text(path, limits.STUDY_BYTES), str(path))
