@@ -16,6 +16,7 @@ from epiclaims import limits
 from epiclaims.engines.master.rates import NODES, Rates, polynomials
 from epiclaims.engines.master.series import Series, Stencil
 from epiclaims.engines.master.space import (
+    Flags,
     Ints,
     Space,
     capacity,
@@ -51,6 +52,7 @@ class Distribution:
         self._region: _Region | None = None
         self._members: Ints = np.zeros(1, dtype=np.int64)
         self._layers, self._length = 16, math.inf
+        self._travel, self._spare = 0, 3  # layers that a step crosses, and layers to add to that
         self._work, self._reviewed = 0.0, 0.0
 
     def apply(self, event: Event) -> None:
@@ -116,24 +118,31 @@ class Distribution:
         self._retune(region, leak / allowed, allowed)
 
     def _widen(self, region: _Region, length: float) -> None:
-        if region.fresh and region.size > max(4 * region.core, _SMALL_SPACE):
+        if not region.steps and region.size > max(4 * region.core, _SMALL_SPACE):
             self._length = length / 2
-        elif region.fresh:
+        elif not region.steps:
             self._layers *= 2
         self._region = None
 
     def _retune(self, region: _Region, share: float, allowed: float) -> None:
         """Keep a region until it nearly leaks, or the distribution has left much of it."""
-        if region.fresh and share > 1e-2:
-            self._layers += 1 + self._layers // 4
-        elif region.fresh and share < 1e-6 and region.rim.any():
-            self._layers = max(2, self._layers - 1 - self._layers // 8)
-        region.fresh = False
-        if share > 1e-2 or self._likely(allowed).sum() < 0.9 * region.core:
-            self._region = None
+        likely = self._likely(allowed)
+        region.steps += 1
+        if region.steps == 1:
+            self._travel = int(region.depths[likely].max())
+        if share > 0.1:
+            self._spare += 2 if region.steps < 8 else 0
+        elif likely.sum() < 0.85 * region.core:
+            self._spare = max(3, self._spare - 1)
+        elif self._wanted() > 0.7 * region.layers or region.size < 1.1 * likely.sum():
+            return
+        self._region, self._layers = None, self._wanted()
 
-    def _likely(self, allowed: float) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
-        return self.chances > allowed / 4 / len(self.chances)
+    def _wanted(self) -> int:
+        return min(self._spare + self._travel * 3 // 2, 2 * self._layers)
+
+    def _likely(self, allowed: float) -> Flags:
+        return self.chances > allowed / 2 / min(len(self.chances), 4000)
 
     def _surround(self, rates: Rates, allowed: float) -> _Region:
         likely = self._likely(allowed)
@@ -190,9 +199,10 @@ class _Region:
     """The states that some steps run on, with their rates."""
 
     def __init__(self, space: Space, core: Ints, layers: int, rates: Rates) -> None:
-        self.members, self.rim = space.around(core, layers)
+        self.members, self.depths = space.around(core, layers)
+        self.layers = layers
         self.states = space.states.take(self.members, axis=1)
-        self.size, self.core, self.fresh = len(self.members), len(core), True
+        self.size, self.core, self.steps = len(self.members), len(core), 0
         local = np.full(len(space) + 1, -1)
         local[self.members] = np.arange(self.size)
         targets = local[space.targets.take(self.members, axis=1)]
@@ -215,7 +225,7 @@ class _Region:
             self._varying[row], faulty = self._rates.read(flow, self.states, times)
             self.faulty |= faulty.any(axis=0)
             peak[flow] = self._varying[row].max(axis=0)
-        self.absorbing = self.rim | self.faulty
+        self.absorbing = (self.depths == self.layers) | self.faulty
         peak *= ~self.absorbing
         self.speed = float(peak.sum(axis=0).max())
         return not (self._unlinked & (peak > 0)).any()

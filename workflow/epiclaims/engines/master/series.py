@@ -11,54 +11,60 @@ So p(1) is the mean of v_k over a Poisson k. With constant rates nothing is ever
 
 from __future__ import annotations
 
-import ctypes
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, reduce
 from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
-from llvmlite import ir
+from numpy.typing import NDArray
 
+from epiclaims.engines.kernels.code import REAL, WHOLE, Array, Code, Operand, Value
+from epiclaims.engines.kernels.machine import Kernel
 from epiclaims.engines.master.space import Ints
 from epiclaims.model.run import Floats
 
-_LANES = 4
-_LOG_TAIL = 34.0
-_NEGLIGIBLE = 1e-200  # flushed to zero, since subnormal numbers are slow
+_LANES = 8
+_LOG_TAIL = 32.0
+_NEGLIGIBLE = 1e-70  # flushed to zero, since subnormal numbers are slow
 _RADII = 1 + np.geomspace(1e-3, 30, 60)
-
-_INT, _SMALL, _REAL = ir.IntType(64), ir.IntType(32), ir.DoubleType()
-_VECTOR = ir.VectorType(_REAL, _LANES)
 
 
 class Stencil:
-    """Which state feeds which, for some flows on a set of states."""
+    """Which state feeds which, for some flows on a set of states.
+
+    A flow mostly feeds a block of `_LANES` states from as many consecutive ones, which are read as
+    one vector. The *stray* links that fit no such pattern are listed one by one.
+    """
 
     def __init__(self, targets: Ints) -> None:
         """`targets` is by (flow, state), with -1 where the flow does not lead into the set."""
         self.flows, self.size = targets.shape
-        # At least one spare state, always empty, stands for every missing source.
         self.width = (self.size // _LANES + 1) * _LANES
-        self.sources = np.full((self.flows, self.width), self.size, dtype=np.int32)
-        for sources, row in zip(self.sources, targets, strict=True):
-            sources[row] = np.arange(self.size)
-        self.sources[:, -1] = self.size
-        first = self.sources[:, ::_LANES]
-        in_line = np.ones(first.shape, dtype=bool)
-        for lane in range(1, _LANES):
-            in_line &= self.sources[:, lane::_LANES] == first + lane
-        self.starts = np.where(in_line, first, -1).astype(np.int32)
+        sources = np.full((self.flows, self.width), -self.width - _LANES)
+        for row, ends in zip(sources, targets, strict=True):
+            row[ends] = np.arange(self.size)
+        sources[:, -1] = -self.width - _LANES
+        starts = sources - np.arange(self.width) % _LANES
+        first = reduce(np.maximum, (starts[:, lane::_LANES] for lane in range(_LANES)))
+        self.starts = np.where(first > -_LANES, first, 0)
+        in_line = starts == np.repeat(first, _LANES, axis=1)
+        self._sources = np.where(in_line & (sources >= 0), sources, self.size)
+        flows, ends = np.nonzero(~in_line & (sources >= 0))
+        self._strays = flows, sources[flows, ends], ends
 
-    def weights(self, rates: Floats, flows: list[int]) -> Floats:
-        """For rates by (flow, state), each state's own weight and then each of its sources'."""
-        weights = np.zeros((len(flows) + 1, self.width))
-        weights[0, : self.size] = -rates.sum(axis=0)
+    def matrices(self, rates: Floats, flows: Sequence[int]) -> list[NDArray[Any]]:
+        """Generators for rates by (flow, generator, state): each state's own weight and then its
+        sources', the strays' weights, and the strays' sources and ends."""
+        weights = _aligned(rates.shape[1], len(flows) + 1, self.width)
+        weights[:, 0, : self.size] = -rates.sum(axis=0)
+        padded = np.zeros((rates.shape[1], self.size + 1))
         for row, flow in enumerate(flows):
-            np.append(rates[row], 0.0).take(self.sources[flow], out=weights[row + 1], mode="clip")
-        return weights
+            padded[:, :-1] = rates[row]
+            weights[:, row + 1] = padded.take(self._sources[flow], axis=1)
+        kinds, sources, ends = (part[np.isin(self._strays[0], flows)] for part in self._strays)
+        strays = rates[np.searchsorted(flows, kinds), :, sources].T
+        return [weights, strays.copy(), np.column_stack([sources, ends])]
 
 
 class Series:
@@ -68,29 +74,37 @@ class Series:
     """
 
     def __init__(self, stencil: Stencil, rates: Floats, varying: list[int], drift: Floats) -> None:
-        self._stencil, self._varying = stencil, tuple(varying)
-        powers = np.arange(2, drift.shape[1] + 2)
+        self._stencil, self._varying, self._lags = stencil, tuple(varying), drift.shape[1]
+        powers = np.arange(self._lags) + 2
         growth = 2 * np.abs(drift).sum(axis=0).max(axis=1) / powers
         jumps = max(float(rates.sum(axis=0).max()), 1 + growth.sum())
         # Cauchy's estimate of the series' tail, on the best of some circles.
         exponent = jumps * (_RADII - 1) + (_RADII[:, None] ** powers) @ growth
         self._terms = math.ceil(((exponent + _LOG_TAIL) / np.log(_RADII)).min())
         self._chances = _poisson(jumps, self._terms)
-        lags = np.arange(len(powers))
-        self._scales = np.cumprod((np.arange(self._terms)[:, None] - lags) / jumps, axis=1)
-        self._weights = stencil.weights(rates / jumps, list(range(stencil.flows)))
-        self._weights[0] = np.maximum(1 + self._weights[0], 0.0)
-        self._drift = np.array([stencil.weights(drift[:, lag] / jumps, varying) for lag in lags])
-        self.work = self._terms * stencil.width * (len(rates) + 1 + len(lags) * (len(varying) + 1))
+        factors = (np.arange(self._terms)[:, None] - np.arange(self._lags)) / jumps
+        self._scales = np.cumprod(factors, axis=1)
+        self._steady = stencil.matrices(rates[:, None] / jumps, range(stencil.flows))
+        self._steady[0][0, 0] = np.maximum(1 + self._steady[0][0, 0], 0.0)
+        self._drift = stencil.matrices(drift / jumps, varying)
+        self.work = self._terms * (self._steady[0].size + self._drift[0].size)
 
     def apply(self, start: Floats) -> Floats:
-        stencil, lags = self._stencil, len(self._drift)
-        history, result = np.zeros((lags + 2, stencil.width)), np.zeros(stencil.width)
+        stencil = self._stencil
+        history, result = _aligned(self._lags + 2, stencil.width), _aligned(stencil.width)
         history[0, : stencil.size] = start
-        arrays = self._chances, self._scales, self._weights, self._drift, history, result
-        addresses = [array.ctypes.data for array in (*arrays, stencil.sources, stencil.starts)]
-        _kernel(stencil.flows, self._varying)(self._terms, lags, stencil.width, *addresses)
+        kernel = _kernel(stencil.flows, self._varying)
+        common = self._chances, self._scales, history, result, stencil.starts
+        steady, drift = ((*parts, len(parts[2])) for parts in (self._steady, self._drift))
+        kernel(self._terms, self._lags, stencil.width, *common, *steady, *drift)
         return result[: stencil.size]
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that begin on a cache line, with more on both sides for a block to overhang into."""
+    size = math.prod(shape)
+    zeros = np.zeros(size + 2 * _LANES + 8)[_LANES:]
+    return zeros[-zeros.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
 def _poisson(mean: float, count: int) -> Floats:
@@ -102,119 +116,63 @@ def _poisson(mean: float, count: int) -> Floats:
 
 
 @lru_cache(maxsize=32)
-def _kernel(flows: int, varying: tuple[int, ...]) -> Callable[..., None]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    machine = llvm.Target.from_default_triple().create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), jit=True
-    )
-    module = llvm.parse_assembly(str(_Writer(flows, varying).module))
-    engine = llvm.create_mcjit_compiler(module, machine)
-    engine.finalize_object()
-    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3, *[ctypes.c_void_p] * 8)
-    function: Any = signature(engine.get_function_address("series"))
-    function.engine = engine
-    return function  # type: ignore[no-any-return]
+def _kernel(flows: int, varying: tuple[int, ...]) -> Kernel:
+    code = Code()
+    terms, lags, width = (code.argument(WHOLE) for _ in range(3))
+    chances, scales, history, result = (code.array_argument(REAL) for _ in range(4))
+    starts = code.array_argument(WHOLE)
+    steady, drift = (_Matrices(code, kinds, starts, width) for kinds in (range(flows), varying))
+
+    def vector(k: Value) -> Array:
+        """`history` is a ring of the latest v_k."""
+        return _from(history, code.value(WHOLE, 0, f"urem {k}, {(lags + 2).text}") * width)
+
+    with code.each(terms) as k:
+        old, new, chance = vector(k), vector(k + 1), chances[k]
+        with code.each(steady.blocks) as block:
+            first = block * _LANES
+            own, total = old.at(first, _LANES).value, steady.product(0, old, block)
+            new.at(first, _LANES).set((abs(total) > _NEGLIGIBLE).choose(total, 0))
+            _add(result, first, own, chance)
+        steady.add_strays(0, old, new, 1)
+        with code.each(k.at_most(lags)) as lag:
+            older, scale = vector(k - lag - 1), scales[k * lags + lag]
+            with code.each(drift.blocks) as block:
+                _add(new, block * _LANES, drift.product(lag, older, block), scale)
+            drift.add_strays(lag, older, new, scale)
+    return Kernel(code)
 
 
-class _Writer:
-    """The recurrence, `_LANES` states at a time. `history` is a ring of the latest v_k."""
+class _Matrices:
+    """What `Stencil.matrices` gives, as a kernel's arguments."""
 
-    def __init__(self, flows: int, varying: tuple[int, ...]) -> None:
-        self.module = ir.Module()
-        types = [_INT] * 3 + [_REAL.as_pointer()] * 6 + [_SMALL.as_pointer()] * 2
-        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), types), "series")
-        terms, lags, self.width, chances, scales, weights, drift, history, result = function.args[
-            :9
-        ]
-        self.sources, self.starts = function.args[9:]
-        self.code = code = ir.IRBuilder(function.append_basic_block())
-        self.blocks = code.udiv(self.width, _INT(_LANES))
+    def __init__(self, code: Code, flows: Sequence[int], starts: Array, width: Value) -> None:
+        self._flows, self._starts, self._width = flows, starts, width
+        self._weights, self._strays = code.array_argument(REAL), code.array_argument(REAL)
+        self._links, self._stray_count = code.array_argument(WHOLE), code.argument(WHOLE)
+        self.blocks = width >> int(math.log2(_LANES))
 
-        def vector(index: Any) -> Any:
-            return self.row(history, code.urem(index, code.add(lags, _INT(2))))
+    def product(self, matrix: Operand, vector: Array, block: Value) -> Value:
+        """One block of a matrix times `vector`, less the strays."""
+        first = block * _LANES
+        weights = _from(self._weights, self._width * matrix * (len(self._flows) + 1))
+        total = weights.at(first, _LANES).value * vector.at(first, _LANES).value
+        for row, flow in enumerate(self._flows, start=1):
+            weight = _from(weights, self._width * row).at(first, _LANES).value
+            sources = vector.at(_from(self._starts, self.blocks * flow)[block], _LANES).value
+            total = weight.apply("fmuladd", sources, total)
+        return total
 
-        with self.loop(terms) as k:
-            old, new = vector(k), vector(code.add(k, _INT(1)))
-            chance = self.spread(code.load(code.gep(chances, [k])))
-            with self.loop(self.blocks) as block:
-                own, total = self.product(weights, tuple(range(flows)), old, block)
-                tiny = code.and_(
-                    code.fcmp_ordered("<", total, _VECTOR(_NEGLIGIBLE)),
-                    code.fcmp_ordered(">", total, _VECTOR(-_NEGLIGIBLE)),
-                )
-                code.store(code.select(tiny, _VECTOR(0.0), total), self.at(new, block), align=8)
-                self.accumulate(self.at(result, block), chance, own)
-            with self.loop(code.select(code.icmp_signed("<", k, lags), k, lags)) as lag:
-                older = vector(code.sub(code.sub(k, lag), _INT(1)))
-                scale = self.spread(code.load(code.gep(scales, [code.add(code.mul(k, lags), lag)])))
-                matrix = self.row(drift, code.mul(lag, _INT(len(varying) + 1)))
-                with self.loop(self.blocks) as block:
-                    _, total = self.product(matrix, varying, older, block)
-                    self.accumulate(self.at(new, block), scale, total)
-        code.ret_void()
+    def add_strays(self, matrix: Operand, old: Array, new: Array, scale: Operand) -> None:
+        with self._width.code.each(self._stray_count) as stray:
+            weight = self._strays[self._stray_count * matrix + stray] * scale
+            _add(new, self._links[stray * 2 + 1], old[self._links[stray * 2]], weight)
 
-    def product(self, weights: Any, flows: tuple[int, ...], vector: Any, block: Any) -> Any:
-        """A block of `vector`, and the same block of the matrix times `vector`."""
-        code = self.code
-        own = code.load(self.at(vector, block), align=8)
-        total = code.fmul(own, code.load(self.at(weights, block), align=8))
-        for row, flow in enumerate(flows, start=1):
-            weight = code.load(self.at(self.row(weights, _INT(row)), block), align=8)
-            total = self.add_product(total, weight, self.gather(flow, vector, block))
-        return own, total
 
-    def gather(self, flow: int, vector: Any, block: Any) -> Any:
-        code = self.code
-        slot = code.add(code.mul(self.blocks, _INT(flow)), block)
-        start = code.sext(code.load(code.gep(self.starts, [slot])), _INT)
-        in_line = code.icmp_signed(">=", start, _INT(0))
-        with code.if_else(in_line, likely=True) as (together, apart):
-            with together:
-                address = code.bitcast(code.gep(vector, [start]), _VECTOR.as_pointer())
-                loaded = code.load(address, align=8), code.block
-            with apart:
-                sources, lanes = code.gep(self.sources, [code.mul(slot, _INT(_LANES))]), _VECTOR(0)
-                for lane in range(_LANES):
-                    source = code.load(code.gep(sources, [_INT(lane)]))
-                    value = code.load(code.gep(vector, [source]))
-                    lanes = code.insert_element(lanes, value, _SMALL(lane))
-                picked = lanes, code.block
-        values = code.phi(_VECTOR)
-        values.add_incoming(*loaded)
-        values.add_incoming(*picked)
-        return values
+def _from(array: Array, index: Value) -> Array:
+    return Array(array.at(index).address, array.kind)
 
-    def accumulate(self, address: Any, factor: Any, values: Any) -> None:
-        total = self.add_product(self.code.load(address, align=8), factor, values)
-        self.code.store(total, address, align=8)
 
-    def add_product(self, total: Any, left: Any, right: Any) -> Any:
-        product = self.code.fmul(left, right, flags=["contract"])
-        return self.code.fadd(total, product, flags=["contract"])
-
-    def spread(self, value: Any) -> Any:
-        first = self.code.insert_element(_VECTOR(0), value, _SMALL(0))
-        return self.code.shuffle_vector(first, first, ir.VectorType(_SMALL, _LANES)(0))
-
-    def row(self, matrix: Any, index: Any) -> Any:
-        return self.code.gep(matrix, [self.code.mul(index, self.width)])
-
-    def at(self, vector: Any, block: Any) -> Any:
-        address = self.code.gep(vector, [self.code.mul(block, _INT(_LANES))])
-        return self.code.bitcast(address, _VECTOR.as_pointer())
-
-    @contextmanager
-    def loop(self, count: Any) -> Iterator[Any]:
-        code, before = self.code, self.code.block
-        test, body, after = (code.append_basic_block() for _ in range(3))
-        code.branch(test)
-        code.position_at_end(test)
-        index = code.phi(_INT)
-        index.add_incoming(_INT(0), before)
-        code.cbranch(code.icmp_signed("<", index, count), body, after)
-        code.position_at_end(body)
-        yield index
-        index.add_incoming(code.add(index, _INT(1)), code.block)
-        code.branch(test)
-        code.position_at_end(after)
+def _add(array: Array, index: Value, values: Value, factor: Value) -> None:
+    place = array.at(index, values.width)
+    place.set(values.apply("fmuladd", factor, place.value))

@@ -35,23 +35,22 @@ class Space:
     def __len__(self) -> int:
         return int(self.states.shape[1])
 
-    def around(self, core: Ints, layers: int) -> tuple[Ints, Flags]:
-        """The states within `layers` jumps of `core`, and which of them are the farthest."""
-        seen = np.zeros(len(self) + 1, dtype=bool)
-        seen[core] = seen[-1] = True
+    def around(self, core: Ints, layers: int) -> tuple[Ints, Ints]:
+        """The states within `layers` jumps of `core`, and how many jumps away each is."""
+        depths = np.full(len(self) + 1, -1)
+        depths[core] = depths[-1] = 0
         rim = core
-        for _ in range(layers):
+        for depth in range(1, layers + 1):
             found = []
             for targets in self.targets:
                 reached = targets[rim]
-                found.append(reached[~seen[reached]])
-                seen[found[-1]] = True
+                found.append(reached[depths[reached] < 0])
+                depths[found[-1]] = depth
             rim = np.concatenate(found)
             if not rim.size:
                 break
-        members = np.flatnonzero(seen[:-1])
-        seen[rim] = False
-        return members, ~seen[members]
+        members = np.flatnonzero(depths[:-1] >= 0)
+        return members, depths[members]
 
 
 def capacity(model: Model) -> int:

@@ -1,0 +1,237 @@
+"""The sites of a periodic square lattice inside a kernel, kept in lists to be picked from at once.
+
+A site's *setting* is the kinds of its four neighbours, in any order. There is a list for each
+compartment, and for one that can be infected a list for each setting, so that all the sites of a
+list have the same rates. A move touches at most five sites.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiclaims.engines.kernels import draws
+from epiclaims.engines.kernels.code import ADDRESS, REAL, WHOLE, Array, Code, Operand, Value
+
+NEIGHBOURS = 4
+# A site is one word: its place in its list, its setting, and its compartment.
+_PLACE, _SETTING, _COMPARTMENT_MASK, _SETTING_MASK = 32, 8, 2**8 - 1, 2**24 - 1
+_POLL_ROUNDS = 2**12
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Layout:
+    compartments: int
+    seen: tuple[int, ...] = ()
+    """The compartments that count as neighbours. They are kinds 1, 2…, and the rest are kind 0."""
+    exposed: tuple[int, ...] = ()
+    """The compartments whose sites are listed by setting."""
+
+    @property
+    def setting_count(self) -> int:
+        return math.comb(len(self.seen) + NEIGHBOURS, NEIGHBOURS)
+
+    @cached_property
+    def settings(self) -> list[tuple[int, ...]]:
+        return list(combinations_with_replacement(range(len(self.seen) + 1), NEIGHBOURS))
+
+    @cached_property
+    def first_lists(self) -> list[int]:
+        """Each compartment's first list, and then the number of lists."""
+        widths = [self.setting_count if c in self.exposed else 1 for c in range(self.compartments)]
+        return [0, *np.cumsum(widths).tolist()]
+
+    @cached_property
+    def tables(self) -> list[Integers]:
+        """By compartment: its kind, its first list, and whether it is exposed. Then by (setting,
+        old kind, new kind), the setting after one neighbour has changed."""
+        every, kinds = range(self.compartments), len(self.seen) + 1
+        numbers = {setting: number for number, setting in enumerate(self.settings)}
+        changed = np.zeros((len(numbers), kinds, kinds), np.int64)
+        for rest in combinations_with_replacement(range(kinds), NEIGHBOURS - 1):
+            completed = [numbers[tuple(sorted((*rest, kind)))] for kind in range(kinds)]
+            changed[completed, range(kinds)] = completed
+        kind = [self.seen.index(c) + 1 if c in self.seen else 0 for c in every]
+        columns = kind, self.first_lists, [c in self.exposed for c in every]
+        return [*(np.array(column, np.int64) for column in columns), changed]
+
+
+class Board:
+    """The frame of a lattice kernel, which takes one trajectory through one stage.
+
+    On entry it turns random sites until the compartments have the `wanted` counts.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.code = code = Code()
+        self.side, self.start, self.end = (code.argument(kind) for kind in (WHOLE, REAL, REAL))
+        self.stop = code.argument(ADDRESS)
+        self._kinds, self._first_lists, self._exposed, self._changed = self._arrays(4, WHOLE)
+        self._words, self.sizes, self.counts, wanted, self._saved_stream = self._arrays(5, WHOLE)
+        self._members = code.array_argument("i32")
+        self._marks = code.array_argument(REAL)  # the stage's output times, then infinity
+        self._paths, self._slots = self._arrays(2, WHOLE)  # a mark's snapshot, or -1
+        self._snapshots = code.array_argument("i8")
+        self.report = code.array_argument(REAL)  # a fault, its flow, its time and its rate
+        self.sites = self.side * self.side
+        self._stream = [code.variable(self._saved_stream[word]) for word in range(draws.WORDS)]
+        self._row, self._rounds = code.variable(0), code.variable(0)
+        self._rearrange(wanted)
+        self._make_lists()
+
+    def uniforms(self, count: int) -> list[Value]:
+        return draws.uniforms(self._stream, count)
+
+    def compartment(self, site: Value) -> Value:
+        return self._words[site] & _COMPARTMENT_MASK
+
+    def pick(self, number: Operand, uniform: Value) -> Value:
+        """A random site of a list that is not empty."""
+        place = below(self.sizes[number], uniform)
+        return self._members[self.sites * number + place].cast("zext", WHOLE)
+
+    def neighbours(self, site: Value) -> list[Value]:
+        side, sites = self.side, self.sites
+        column = self.code.value(WHOLE, 0, f"urem {site}, {side.text}")
+        return [
+            site + column.equals(0).choose(side, 0) - 1,
+            site - column.equals(side - 1).choose(side, 0) + 1,
+            site + (site < side).choose(sites, 0) - side,
+            site - (site + side >= sites).choose(sites, 0) + side,
+        ]
+
+    def move(self, site: Value, target: Value) -> None:
+        code, word = self.code, self._words[site]
+        source = word & _COMPARTMENT_MASK
+        self.counts[source] -= 1
+        self.counts[target] += 1
+        self._unlist(word)
+        self._list(site, target, (word >> _SETTING) & _SETTING_MASK)
+        if not self.layout.seen:
+            return
+        old, new = self._kinds[source], self._kinds[target]
+        with code.when(old.differs(new)):
+            for neighbour in self.neighbours(site):
+                word = self._words[neighbour]
+                compartment, setting = word & _COMPARTMENT_MASK, (word >> _SETTING) & _SETTING_MASK
+                after = self._after(setting, old, new)
+                self._words[neighbour] = word ^ ((setting ^ after) << _SETTING)
+                with code.when(self._exposed[compartment].differs(0)):
+                    self._unlist(word)
+                    self._list(neighbour, compartment, after)
+
+    def record(self, before: Value) -> None:
+        """Copy the counts out for each output time that is left before a time."""
+        code, width = self.code, self.layout.compartments
+        with code.loop() as leave_if:
+            row = self._row.value
+            leave_if(self._marks[row] >= before)
+            with code.each(width) as compartment:
+                self._paths[row * width + compartment] = self.counts[compartment]
+            slot = self._slots[row]
+            with code.when(slot >= 0), code.each(self.sites) as site:
+                self._snapshots[slot * self.sites + site] = self._words[site].cast("trunc", "i8")
+            self._row.set(row + 1)
+
+    def poll(self) -> Value:
+        """Count a round of the main loop, and return now and then if asked to stop."""
+        code, rounds = self.code, self._rounds.value + 1
+        self._rounds.set(rounds)
+        with code.when((rounds & (_POLL_ROUNDS - 1)).equals(0)):
+            asked = code.value(WHOLE, 0, f"load volatile i64, {self.stop}")
+            with code.when(asked.differs(0)):
+                code.finish()
+        return rounds
+
+    def fail(self, *fields: Operand) -> None:
+        for index, field in enumerate(fields):
+            self.report[index] = field
+        self.code.finish()
+
+    def close(self) -> Code:
+        self.record(self.code.constant(math.inf))
+        for word, variable in enumerate(self._stream):
+            self._saved_stream[word] = variable.value
+        return self.code
+
+    def _arrays(self, count: int, kind: str) -> Iterator[Array]:
+        return (self.code.array_argument(kind) for _ in range(count))
+
+    def _after(self, setting: Value, old: Operand, new: Value) -> Value:
+        kinds = len(self.layout.seen) + 1
+        return self._changed[(setting * kinds + old) * kinds + new]
+
+    def _list_of(self, compartment: Value, setting: Value) -> Value:
+        return self._first_lists[compartment] + self._exposed[compartment] * setting
+
+    def _list(self, site: Value, compartment: Value, setting: Value) -> None:
+        number = self._list_of(compartment, setting)
+        place = self.sizes[number]
+        self.sizes[number] = place + 1
+        self._members[number * self.sites + place] = site.cast("trunc", "i32")
+        self._words[site] = (place << _PLACE) | (setting << _SETTING) | compartment
+
+    def _unlist(self, word: Value) -> None:
+        """Fill a site's place with the last of its list."""
+        number = self._list_of(word & _COMPARTMENT_MASK, (word >> _SETTING) & _SETTING_MASK)
+        place, size = word >> _PLACE, self.sizes[number] - 1
+        self.sizes[number] = size
+        last = self._members[number * self.sites + size]
+        self._members[number * self.sites + place] = last
+        moved = last.cast("zext", WHOLE)
+        self._words[moved] = (self._words[moved] & (2**_PLACE - 1)) | (place << _PLACE)
+
+    def _rearrange(self, wanted: Array) -> None:
+        """Selection sampling: every way to reach the counts by the fewest moves is as likely."""
+        code, width = self.code, self.layout.compartments
+        surplus, unseen = code.array(WHOLE, width), code.array(WHOLE, width)
+        vacancies = code.variable(0)
+        with code.each(width) as compartment:
+            unseen[compartment] = self.counts[compartment]
+            surplus[compartment] = self.counts[compartment] - wanted[compartment]
+            vacancies.set(vacancies.value + surplus[compartment].at_least(0))
+            self.counts[compartment] = wanted[compartment]
+        with code.each(self.sites) as site, code.when(vacancies.value > 0):
+            source, (leave, choice) = self.compartment(site), self.uniforms(2)
+            with code.when(below(unseen[source], leave) < surplus[source]):
+                target, rank = code.variable(0), code.variable(below(vacancies.value, choice))
+                with code.loop() as leave_if:
+                    rank.set(rank.value + surplus[target.value].at_most(0))
+                    leave_if(rank.value < 0)
+                    target.set(target.value + 1)
+                self._words[site] = target.value
+                surplus[source] -= 1
+                surplus[target.value] += 1
+                vacancies.set(vacancies.value - 1)
+            unseen[source] -= 1
+
+    def _make_lists(self) -> None:
+        code = self.code
+        with code.each(self.layout.first_lists[-1]) as number:
+            self.sizes[number] = 0
+        with code.each(self.sites) as site:
+            setting = code.constant(0, WHOLE)
+            for neighbour in self.neighbours(site) if self.layout.seen else ():
+                setting = self._after(setting, 0, self._kinds[self.compartment(neighbour)])
+            self._list(site, self.compartment(site), setting)
+
+
+def below(count: Value, uniform: Value) -> Value:
+    """A random whole number below `count`."""
+    return (count.cast("sitofp", REAL) * uniform).cast("fptosi", WHOLE)
+
+
+def select(index: Value, options: Sequence[Value]) -> Value:
+    chosen = options[0]
+    for position, option in enumerate(options[1:], start=1):
+        chosen = index.equals(position).choose(option, chosen)
+    return chosen
