@@ -14,7 +14,7 @@ from epiclaims.model.parser import parse, too_large
 from epiclaims.study.reader import Source
 from epiclaims.study.schema import ModelSpec
 
-_ARROW = re.compile(r"[-−–—]+>|→|⟶")
+ARROW = re.compile(r"[-−–—]+>|→|⟶")
 _TERM = re.compile(r"([1-9][0-9]{0,5})?\s*\*?\s*(\w+)")
 
 
@@ -122,7 +122,7 @@ def build_model(
     flows = []
     for index, item in enumerate(spec.flows):
         ((arrow, text),) = item.items()
-        takes, gives = _sides(arrow, compartments, source.key(*path, "flows", index, arrow))
+        takes, gives = flow_sides(arrow, compartments, source.key(*path, "flows", index, arrow))
         label = f"{_side_label(takes)} -> {_side_label(gives)}".strip()
         place = source.at(*path, "flows", index, arrow)
         written = parse(text, known, place, f"the rate of {label}")
@@ -155,11 +155,11 @@ def _in_order(definitions: dict[str, Definition]) -> dict[str, Definition]:
         ) from None
 
 
-def _sides(
+def flow_sides(
     arrow: str, compartments: tuple[str, ...], place: Place
 ) -> tuple[dict[str, int], dict[str, int]]:
     hint = "write 'A -> B', '-> A', 'A ->' or '2 A -> B + C'"
-    texts = [text.strip() for text in _ARROW.split(arrow)]
+    texts = [text.strip() for text in ARROW.split(arrow)]
     if len(texts) != 2 or not any(texts):
         raise InputError(f"'{arrow}' is not a flow", place, hint)
     sides: tuple[dict[str, int], dict[str, int]] = ({}, {})

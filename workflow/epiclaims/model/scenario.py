@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -267,6 +268,8 @@ class Scenario:
         exprs += [definition.expr for definition in model.definitions.values()]
         exprs += [expr for expr, _ in self._parsed.values()]
         used = set(model.spec.parameters).union(*map(names, exprs))
+        if self.spec.fit:
+            used.update(re.findall(r"\w+", " ".join(self.spec.fit.observe.values())))
         for key, added in (("parameters", self.spec.parameters), ("sweep", self.spec.sweep)):
             for name in added:
                 if name not in used:

@@ -1,6 +1,15 @@
 """The measures that claims and figures can use. Importing a module here registers its own."""
 
-from epiclaims.analysis.measures import over_time, stochastic
+from epiclaims.analysis.measures import fit, over_time, stochastic
 from epiclaims.analysis.measures.language import MEASURES, Context, is_series, parse_measure
 
-__all__ = ["MEASURES", "Context", "is_series", "over_time", "parse_measure", "stochastic"]
+__all__ = [
+    "MEASURES",
+    "Context",
+    "fit",
+    "is_series",
+    "over_time",
+    "parse_measure",
+    "stochastic",
+    "theory",
+]
