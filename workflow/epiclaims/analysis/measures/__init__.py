@@ -1,6 +1,6 @@
 """The measures that claims and figures can use. Importing a module here registers its own."""
 
-from epiclaims.analysis.measures import fit, over_time, stochastic
+from epiclaims.analysis.measures import fit, over_time, stochastic, theory
 from epiclaims.analysis.measures.language import MEASURES, Context, is_series, parse_measure
 
 __all__ = [

@@ -1,0 +1,49 @@
+"""States at which every flow balances, by Newton's method from many starts at once."""
+
+import numpy as np
+
+from epiclaims.analysis.theory.system import System
+from epiclaims.model.run import Floats
+
+_ITERATIONS = 60
+_EMPTY = 1e-11
+
+
+def newton(system: System, starts: Floats, per_head_of: list[int] | None = None) -> Floats:
+    """The equilibria that the starts converge to, a row for each start that does.
+
+    Dividing the equations of `per_head_of` by their total removes the roots where it is 0.
+    """
+    free, basis = system.reduction.free, system.reduction.basis
+    heads = per_head_of or []
+    rows = [position for position, index in enumerate(free) if index in heads]
+    states = system.with_totals(starts)
+    with np.errstate(all="ignore"):
+        for _ in range(_ITERATIONS if free else 0):
+            net, jacobians = system.linearise(states)
+            if rows:
+                per_head = net[:, rows] / states[:, heads].sum(axis=1, keepdims=True)
+                jacobians[:, rows] -= per_head[:, :, None] * basis[heads].sum(axis=0)
+            going = np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(net).all(axis=1)
+            steps = np.zeros_like(states)
+            steps[going] = solve_each(jacobians[going], -net[going]) @ basis.T
+            states = states + steps
+            if not (np.abs(steps) > 1e-13 * system.sizes(states)).any():
+                break
+        tidy = emptied(system, states)
+    exact = system.at_rest(tidy)
+    if exact.all():
+        return tidy
+    return np.where(exact[:, None], tidy, states)[exact | system.at_rest(states)]
+
+
+def emptied(system: System, states: Floats) -> Floats:
+    """`states` with 0 for what is only rounding, or the last trace of a decay."""
+    return np.where(np.abs(states) < _EMPTY * system.sizes(states), 0.0, states)
+
+
+def solve_each(matrices: Floats, vectors: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0], dtype=float)
+    except np.linalg.LinAlgError:
+        return np.asarray((np.linalg.pinv(matrices) @ vectors[..., None])[..., 0])
