@@ -39,7 +39,7 @@ def in_chunks(
         work(start, end - start, stop)
         return end - start
 
-    progress = _Progress(label, count)
+    progress = Progress(label, count)
     pool = ThreadPoolExecutor(threads)
     try:
         pending: deque[Future[int]] = deque()
@@ -55,11 +55,12 @@ def in_chunks(
         progress.close()
 
 
-class _Progress:
+class Progress:
     """A line on stderr once a run has taken a while, rewritten in place on a terminal."""
 
-    def __init__(self, label: str, total: int) -> None:
-        self._label, self._total, self._done = label, total, 0
+    def __init__(self, label: str, total: float, wording: str = "{:,} of {:,} samples") -> None:
+        self._label, self._total, self._wording = label, total, wording
+        self._done: float = 0
         self._start = time.monotonic()
         self._due = _QUIET_SECONDS
         self._open = False
@@ -70,6 +71,10 @@ class _Progress:
         self._done += chunk.result()
         self._show()
 
+    def reach(self, done: float) -> None:
+        self._done = done
+        self._show()
+
     def close(self) -> None:
         if self._open:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
@@ -78,7 +83,8 @@ class _Progress:
         elapsed = time.monotonic() - self._start
         if elapsed < self._due:
             return
-        line = f"{self._label}: {self._done:,} of {self._total:,} samples after {elapsed:.0f} s"
+        extent = self._wording.format(self._done, self._total)
+        line = f"{self._label}: {extent} after {elapsed:.0f} s"
         if self._done:
             line += f", about {elapsed * (self._total / self._done - 1):.0f} s to go"
         self._open = sys.stderr.isatty()

@@ -150,7 +150,7 @@ def _with_step_statistics(run: Run, first: int, count: int, steps: int) -> Tally
     if steps * len(compartments) > limits.TABLE_ROWS:
         cause = f"step statistics are limited to {limits.TABLE_ROWS:,} steps times compartments"
         raise InputError(cause, run.place("step_statistics"), "raise 'dt'")
-    step_times = np.arange(steps) * _dt(run)
+    step_times: Floats = np.arange(steps, dtype=float) * _dt(run)
     times = np.union1d(step_times, run.times)
     step_rows, output_rows = np.searchsorted(times, step_times), np.searchsorted(times, run.times)
     mean, variance, roots = np.zeros((3, steps, len(compartments)))

@@ -7,7 +7,7 @@ from functools import reduce
 from itertools import accumulate, pairwise
 
 from epiclaims.engines.kernels.code import Value
-from epiclaims.engines.kernels.draws import exponential, uniforms
+from epiclaims.engines.kernels.draws import begin_exponential, finish_exponential, uniforms
 from epiclaims.engines.kernels.lanes import Fault, Lanes
 from epiclaims.engines.kernels.machine import vector_width
 from epiclaims.engines.kernels.sampler import Sampler, stages
@@ -29,19 +29,22 @@ def sample(run: Run, first: int, count: int, threads: int) -> Tally:
 
 def step(lanes: Lanes) -> None:
     """One event in each lane. `lanes.settings[0]` is the population that suggests a runaway."""
-    network, state = lanes.network, lanes.counts()
-    first, second = uniforms(lanes.stream, 2)
+    network = lanes.network
+    first, uniform = uniforms(lanes.stream, 2)
+    uniform, *halfway = lanes.new_pass(uniform, *begin_exponential(first))
+    wait = finish_exponential(*halfway)
     if network.reads("t"):
-        time, threshold = _propose(lanes, state, exponential(first), second)
-        rates = lanes.rates(time, state)
+        time, threshold = lanes.new_pass(*_propose(lanes, wait, uniform))
+        rates, read_at = lanes.rates(time, lanes.counts()), time
         # A rate may lack a value at either end of a stage, as sin(t) / t does.
         faulty = unsound(rates) & (time > lanes.start) & (time < lanes.end)
-        read_at = time
     else:
+        rates = lanes.rates(lanes.start, lanes.counts())
+        wait, uniform, *rates = lanes.new_pass(wait, uniform, *rates)
         read_at = lanes.clock.value
-        rates = lanes.rates(read_at, state)
-        time = read_at + exponential(first) / abs(total(rates))
-        threshold, faulty = second * total(rates), unsound(rates)
+        time = read_at + wait / abs(total(rates))
+        threshold, faulty = uniform * total(rates), unsound(rates)
+    state = lanes.counts()
     after = network.moved(state, choose(rates, threshold))
     lanes.refuse(faulty | (network.overdrawn(after) & (time <= lanes.end)), Fault.FLOW, read_at)
     if any(sum(change) > 0 for change in network.changes):
@@ -65,7 +68,7 @@ def choose(rates: Sequence[Value], threshold: Value) -> list[Value]:
     return [passed[0], *(later - earlier for earlier, later in pairwise(passed))]
 
 
-def _propose(lanes: Lanes, state: list[Value], wait: Value, uniform: Value) -> tuple[Value, Value]:
+def _propose(lanes: Lanes, wait: Value, uniform: Value) -> tuple[Value, Value]:
     """The time to move to, and the threshold that picks a flow there or, if too high, none.
 
     Candidate events come at a rate that bounds the true one over a window of time, and each is
@@ -78,7 +81,7 @@ def _propose(lanes: Lanes, state: list[Value], wait: Value, uniform: Value) -> t
     length = (window.value > 0).choose(window.value, longest).at_least(shortest)
     edge = (now + length).at_most(lanes.end)
 
-    evaluator = lanes.evaluator(now, state, {"t": (now, edge)})
+    evaluator = lanes.evaluator(now, lanes.counts(), {"t": (now, edge)})
     ends = [evaluator.bounds(rate) for rate in lanes.network.rates]
     # Candidates come where a rate is negative too, so that the fault is found.
     bound = abs(total([high.at_least(-low) for low, high in ends]))

@@ -21,6 +21,7 @@ QUANTILE_BINS = 2**12
 DISTRIBUTION_BINS = 2**16
 _BATCH_CELLS = 2**22
 _PRIVATE_CELLS = 2**14
+_OBSERVED_VALUES = 2**16  # at a time, so that the intermediate arrays stay in the cache
 
 Simulate = Callable[[int, int, Integers], NDArray[Any]]
 """From (first, count, stop), the paths of those trajectories. It may run on any thread, and may
@@ -63,7 +64,10 @@ class Tally:
             self._distributions.add(paths[:, list(run.distributions)].reshape(count, -1))
         if first < run.spec.trajectories:
             self._paths[first] = paths[: run.spec.trajectories - first].copy()
-        self._observe(run, first, paths)
+        if self._observed:
+            size = max(_OBSERVED_VALUES // len(run.times), 1)
+            for start in range(0, count, size):
+                self._observe(run, first + start, paths[start : start + size])
 
     def merge(self, other: Tally) -> None:
         self.details |= other.details
@@ -112,8 +116,8 @@ class Tally:
             observables, self._observed, self._undefined, strict=True
         ):
             series = np.broadcast_to(evaluate(expr, values), paths.shape[:2])
-            defined = np.abs(series) < LARGEST
-            if not defined.all():
+            if not max(series.max(), -series.min()) < LARGEST:
+                defined = np.abs(series) < LARGEST
                 undefined |= ~defined.all(axis=0)
                 series = np.where(defined, series, 0.0)
             moments.add(first, series)

@@ -11,16 +11,20 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
+from epiclaims.engines.kernels.code import WHOLE, Code
+from epiclaims.engines.kernels.machine import Kernel
 from epiclaims.engines.tally_moments import Integers
 from epiclaims.model.run import Floats
 
 EXACT = 53
 _COUNTERS = 2**26
 _FEWEST_BINS = 16
-_BLOCK = 2**19
+_BLOCK = 2**16
+_BAND = 64
 
 
 class Histograms:
@@ -40,11 +44,8 @@ class Histograms:
     def add(self, values: Integers) -> None:
         """Add rows of (trajectory, cell)."""
         self.cover(values.min(axis=0), values.max(axis=0))
-        bins, exact = self.counts.shape[1], self.exact
-        for cells in _blocks(len(self.low), len(values)):
-            keys = values[:, cells] if exact else _key(values[:, cells], self.digits[cells])
-            slots = (keys & (bins - 1)) + np.arange(keys.shape[1]) * bins
-            np.add.at(self.counts[cells].reshape(-1), slots.reshape(-1), np.uint32(1))
+        keys = np.ascontiguousarray(values if self.exact else _key(values, self.digits), np.int64)
+        _counter()(keys, *keys.shape, self.counts, self.counts.shape[1])
 
     def merge(self, other: Histograms) -> None:
         self.cover(other.low, other.high)
@@ -119,6 +120,21 @@ class Histograms:
                 keys = _key(_least(keys, digits[cell]), self.digits[cell])
             targets = cell * self.counts.shape[1] + (keys & (self.counts.shape[1] - 1))
             np.add.at(self.counts.reshape(-1), targets, source[rows, slots])
+
+
+@cache
+def _counter() -> Kernel:
+    """`counts[cell, key % bins] += 1` for rows of keys, several times faster than NumPy's."""
+    code = Code()
+    keys, rows, cells = code.array_argument(WHOLE), code.argument(WHOLE), code.argument(WHOLE)
+    counts, bins = code.array_argument("i32"), code.argument(WHOLE)
+    # A band of cells at a time, so that their bins stay in the cache.
+    with code.each(cells, _BAND) as band, code.each(rows) as row:  # noqa: SIM117
+        with code.each((cells - band).at_most(_BAND)) as offset:
+            cell = band + offset
+            counter = counts.at(cell * bins + (keys[row * cells + cell] & (bins - 1)))
+            counter.set(counter.value + 1)
+    return Kernel(code)
 
 
 def _key(values: Integers, digits: Integers) -> Integers:

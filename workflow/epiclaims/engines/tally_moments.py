@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epiclaims.engines.kernels.code import WHOLE, Code
+from epiclaims.engines.kernels.machine import Kernel
 from epiclaims.model.run import Floats
 
 Integers = NDArray[np.int64]
@@ -21,7 +24,10 @@ LARGEST = 2.0**128
 
 
 class Moments:
-    """For each batch and cell, the sum of the values and of their squares, by digit position."""
+    """For each batch and cell, the sum of the values and of their squares, by digit position.
+
+    The number of batches is a power of two.
+    """
 
     def __init__(self, batches: int, cells: int) -> None:
         self.shape = (batches, cells)
@@ -30,21 +36,17 @@ class Moments:
 
     def add(self, first: int, values: NDArray[Any]) -> None:
         """Add rows of (trajectory, cell): counts, or floats smaller than `LARGEST`."""
-        digits = dict(_digits(values))
-        for rows, batches, width in _rounds(first, len(values), self.shape[0]):
-            parts = {p: d[rows].reshape(-1, width, self.shape[1]) for p, d in digits.items()}
-            for position, part in parts.items():
-                self.at(self.sums, position)[batches] += part.sum(axis=0)
-            for p, q in combinations_with_replacement(parts, 2):
-                products = np.einsum("rbc,rbc->bc", parts[p], parts[q])
-                self.at(self.squares, p + q)[batches] += products if p == q else 2 * products
+        digits = {p: np.ascontiguousarray(part, np.int64) for p, part in _digits(values)}
+        for p, q in combinations_with_replacement(digits, 2):
+            totals = self._at(self.sums, p), self._at(self.squares, p + q)
+            _adder(p == q)(digits[p], digits[q], first, len(values), *self.shape, *totals)
 
     def merge(self, other: Moments) -> None:
         for ours, theirs in ((self.sums, other.sums), (self.squares, other.squares)):
             for position, total in theirs.items():
-                self.at(ours, position)[...] += total
+                self._at(ours, position)[...] += total
 
-    def at(self, totals: dict[int, Integers], position: int) -> Integers:
+    def _at(self, totals: dict[int, Integers], position: int) -> Integers:
         if position not in totals:
             totals[position] = np.zeros(self.shape, np.int64)
         return totals[position]
@@ -75,31 +77,36 @@ class Moments:
 
 def _digits(values: NDArray[Any]) -> Iterator[tuple[int, Integers]]:
     """Each position with its digits, which carry the value's sign."""
-    top = (int(max(values.max(), -values.min())).bit_length() - 1) // DIGIT
-    if values.dtype.kind != "f":
+    counts = values.dtype.kind != "f"
+    largest = values.max() if counts else max(values.max(), -values.min())
+    top = (int(largest).bit_length() - 1) // DIGIT
+    if counts:
         for position in range(top + 1):
             yield position, (values >> DIGIT * position) & (2**DIGIT - 1) if top else values
         return
     for position in range(top, -FRACTION_DIGITS - 1, -1):
-        unit = 2.0 ** (DIGIT * position)
-        digits = np.trunc(values / unit)
-        yield position, digits.astype(np.int64)
-        values = values - digits * unit
-        if not values.any():
+        scaled = values * 2.0 ** (-DIGIT * position) if position else values
+        digits = scaled.astype(np.int64)
+        yield position, digits
+        if (digits == scaled).all():
             return
+        values = values - digits * 2.0 ** (DIGIT * position)
 
 
-def _rounds(first: int, count: int, batches: int) -> Iterator[tuple[slice, slice, int]]:
-    """Rows that go round some batches a whole number of times: rows, batches and how many."""
-    offset = first % batches
-    head = min(-first % batches, count)
-    tail = (count - head) % batches
-    if head:
-        yield slice(0, head), slice(offset, offset + head), head
-    if count > head + tail:
-        yield slice(head, count - tail), slice(None), batches
-    if tail:
-        yield slice(count - tail, count), slice(0, tail), tail
+@cache
+def _adder(same: bool) -> Kernel:
+    """Adds one digit and its square to their batches, or else twice the product of two digits."""
+    code = Code()
+    left, right = code.array_argument(WHOLE), code.array_argument(WHOLE)
+    first, rows, batches, cells = (code.argument(WHOLE) for _ in range(4))
+    sums, squares = code.array_argument(WHOLE), code.array_argument(WHOLE)
+    with code.each(rows) as row, code.each(cells) as cell:
+        source, target = row * cells + cell, ((first + row) & (batches - 1)) * cells + cell
+        digit = left[source]
+        squares[target] += digit * (digit if same else 2 * right[source])
+        if same:
+            sums[target] += digit
+    return Kernel(code)
 
 
 def _whole(

@@ -42,16 +42,22 @@ def uniforms(stream: Sequence[Variable], count: int) -> list[Value]:
 
 
 def exponential(uniform: Value) -> Value:
-    """Minus the logarithm, to rounding, in operations that vectors have.
+    """Minus the logarithm, to rounding, in operations that vectors have."""
+    return finish_exponential(*begin_exponential(uniform))
 
-    With u = 2^k·m and m between √½ and √2, log u = k·log 2 + 2·artanh((m − 1)/(m + 1)).
-    """
+
+def begin_exponential(uniform: Value) -> tuple[Value, Value]:
+    """With u = 2^-k·m and m between √½ and √2, these are k and (1 − m)/(1 + m)."""
     shifted = uniform.cast("bitcast", WHOLE) + (_ONE - _ROOT_HALF)
-    minus_k = (2.0**52 + 1023) - ((shifted >> 52) | _TWO_TO_52).cast("bitcast", REAL)
+    halvings = (2.0**52 + 1023) - ((shifted >> 52) | _TWO_TO_52).cast("bitcast", REAL)
     m = ((shifted & _FRACTION) + _ROOT_HALF).cast("bitcast", REAL)
-    ratio = (1 - m) / (1 + m)
+    return halvings, (1 - m) / (1 + m)
+
+
+def finish_exponential(halvings: Value, ratio: Value) -> Value:
+    """k·log 2 + 2·artanh(ratio), by its series."""
     series = _polynomial(ratio * ratio, [2 / (2 * n + 1) for n in range(10)])
-    return ratio.apply("fmuladd", series, minus_k * math.log(2))
+    return ratio.apply("fmuladd", series, halvings * math.log(2))
 
 
 def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:

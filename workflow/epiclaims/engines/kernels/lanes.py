@@ -7,7 +7,9 @@ when its clock reaches a mark, and gives a lane the next trajectory as soon as i
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache, reduce
@@ -84,22 +86,43 @@ class Lanes:
     that the clock passes gets `previous`, and one that it lands on gets `state`.
     """
 
-    def __init__(self, frame: _Frame, first: Value) -> None:
-        def here(column: Array) -> Variable:
-            return column.at(first, frame.width)
-
-        self._frame, self._first = frame, first
+    def __init__(self, frame: _Frame, loop: ExitStack) -> None:
+        self._frame, self._loop = frame, loop
         self.code, self.network = frame.code, frame.network
         self.start, self.end, self.settings = frame.start, frame.end, frame.settings
+        self._begin_pass()
+
+    def _begin_pass(self) -> None:
+        def here(column: Array) -> Variable:
+            return column.at(self.first, frame.width)
+
+        frame, vector = self._frame, self._frame.width or 1
+        self.first = self._loop.enter_context(self.code.each(frame.lanes, vector))
+        busy = (frame.live.value >> self.first) & (2**vector - 1)
+        self._loop.enter_context(self.code.when(busy.differs(0)))
         self.clock, self.next_mark = here(frame.clock), here(frame.next_mark)
         self.state = [here(column) for column in frame.state]
         self.previous = [here(column) for column in frame.previous]
         self.stream = [here(column) for column in frame.stream]
 
+    def new_pass(self, *values: Value) -> Sequence[Value]:
+        """Bring every vector this far before any goes on. Only `values` carry over.
+
+        A processor overlaps the work of several vectors only if the work on each is short.
+        """
+        if not self._frame.width:
+            return values
+        columns = [self._frame.column(value.kind) for value in values]
+        for column, value in zip(columns, values, strict=True):
+            column.at(self.first, self._frame.width).set(value)
+        self._loop.close()
+        self._begin_pass()
+        return [column.at(self.first, self._frame.width).value for column in columns]
+
     def memory(self) -> Variable:
         """A number that each trajectory keeps from step to step, starting at 0."""
         self._frame.memories.append(self._frame.column(REAL))
-        return self._frame.memories[-1].at(self._first, self._frame.width)
+        return self._frame.memories[-1].at(self.first, self._frame.width)
 
     def counts(self) -> list[Value]:
         return [variable.value for variable in self.state]
@@ -122,19 +145,23 @@ class Lanes:
     def refuse(self, where: Value, fault: Fault, time: Value, flow: int = -1) -> None:
         """End the kernel if a condition holds in a lane, reporting `state` as it now is."""
         frame = self._frame
-        lanes = where.spread(frame.width).bits() & (frame.live.value >> self._first)
+        lanes = where.spread(frame.width).bits() & (frame.live.value >> self.first)
         with self.code.when(lanes.differs(0)):
             lane = lanes.lowest_bit()
-            frame.fail(self._first + lane, fault, time.lane(lane) if time.width else time, flow)
+            frame.fail(self.first + lane, fault, time.lane(lane) if time.width else time, flow)
 
 
 Step = Callable[[Lanes], None]
 
 
+def write(network: Network, step: Step, width: int) -> Code:
+    """Code that repeats `step` on vectors of `width` lanes, or for 0 on single values."""
+    return _Frame(network, width).around(step)
+
+
 @lru_cache(maxsize=64)
 def build(network: Network, step: Step, width: int) -> Kernel:
-    """A kernel that repeats `step` on vectors of `width` lanes, or for 0 on single values."""
-    return Kernel(_Frame(network, width).around(step))
+    return Kernel(write(network, step, width))
 
 
 class _Frame:
@@ -148,7 +175,7 @@ class _Frame:
         values = code.array_argument(REAL)
         self.settings = code.array_argument(REAL)  # the method's own
         self.start, self.end = code.argument(REAL), code.argument(REAL)
-        self.marks = code.array_argument(REAL)  # after `start` and up to `end`, then infinity
+        self.marks = code.array_argument(REAL)  # after `start` and up to `end`, then NaN
         self.paths = code.array_argument(WHOLE)
         self.stride = code.argument(WHOLE)  # from one trajectory's rows to the next's
         self.report = code.array_argument(REAL)  # a fault, its flow, its time and the state
@@ -168,17 +195,15 @@ class _Frame:
         return self.code.array(kind, self.lanes)
 
     def around(self, step: Step) -> Code:
-        code, vector = self.code, self.width or 1
+        code = self.code
         started, rounds = code.variable(0), code.variable(0)
         with code.loop():
             due = code.variable(0)
-            with code.each(self.lanes, vector) as first:
-                busy = (self.live.value >> first) & (2**vector - 1)
-                with code.when(busy.differs(0)):
-                    lanes = Lanes(self, first)
-                    step(lanes)
-                    reached = (lanes.clock.value >= lanes.next_mark.value).bits()
-                    due.set(due.value | (reached << first))
+            with ExitStack() as loop:
+                lanes = Lanes(self, loop)
+                step(lanes)
+                reached = (lanes.clock.value >= lanes.next_mark.value).bits()
+                due.set(due.value | (reached << lanes.first))
             with code.each_bit(due.value & self.live.value) as lane:
                 self._record(lane)
             with code.loop() as leave_if:
@@ -216,22 +241,20 @@ class _Frame:
 
     def _record(self, lane: Value) -> None:
         code, clock, trajectory = self.code, self.clock[lane], self.trajectory[lane]
-        pairs = [
-            (now[lane], then[lane]) for now, then in zip(self.state, self.previous, strict=True)
-        ]
-        counts = [[count.cast("fptosi", WHOLE) for count in pair] for pair in pairs]
-        row = code.variable(self.row[lane])
-        with code.loop() as leave_if:
-            mark = self.marks[row.value]
-            leave_if(mark > clock.at_most(self.end))
-            offset = trajectory * self.stride + row.value * len(counts)
-            for index, pair in enumerate(counts):
-                self.paths[offset + index] = (mark >= clock).choose(*pair)
-            row.set(row.value + 1)
-        self.row[lane], self.next_mark[lane] = row.value, mark.at_most(self.end)
+        row, size = code.variable(self.row[lane]), len(self.state)
+        # Marks before the clock get the state from before the step, and then any on it the new one.
+        for columns, included in ((self.previous, operator.lt), (self.state, operator.le)):
+            with code.loop() as leave_if:
+                leave_if(~included(self.marks[row.value], clock))
+                offset = trajectory * self.stride + row.value * size
+                for index, column in enumerate(columns):
+                    self.paths[offset + index] = column[lane].cast("fptosi", WHOLE)
+                row.set(row.value + 1)
+        self.row[lane], self.next_mark[lane] = row.value, self.marks[row.value].at_most(self.end)
         with code.when(clock >= self.end):
-            for index, (now, then) in enumerate(pairs):
-                self.states[trajectory * len(pairs) + index] = (clock > self.end).choose(then, now)
+            for index, (now, then) in enumerate(zip(self.state, self.previous, strict=True)):
+                last = (clock > self.end).choose(then[lane], now[lane])
+                self.states[trajectory * size + index] = last
             for index, column in enumerate(self.stream):
                 self.streams[trajectory * draws.WORDS + index] = column[lane]
             self.live.set(self.live.value ^ (1 << lane))

@@ -10,7 +10,7 @@ import numpy as np
 
 from epiclaims.engines.kernels.code import ADDRESS, REAL, WHOLE, Code
 
-_C_TYPES = {REAL: ctypes.c_double, WHOLE: ctypes.c_int64, ADDRESS: ctypes.c_void_p}
+_C_TYPES: dict[str, Any] = {REAL: ctypes.c_double, WHOLE: ctypes.c_int64, ADDRESS: ctypes.c_void_p}
 _COMPILER = threading.Lock()
 
 

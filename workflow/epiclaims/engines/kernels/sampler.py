@@ -59,7 +59,7 @@ class Sampler:
             paths[:, row : row + waiting] = states[:, None]
             if stage.end > stage.start:
                 values = np.array([stage.parameters[name] for name in self.network.parameters])
-                marks = np.append(stage.marks[waiting:], np.inf)
+                marks = np.append(stage.marks[waiting:], np.nan)
                 self._kernel(
                     count, states, streams, values, self.settings(stage), stage.start, stage.end,
                     marks, paths[:, row + waiting :], paths[0].size, report, stop,
