@@ -16,6 +16,7 @@ SWEEP_POINTS = 20_000  # in one scenario
 STUDY_POINTS = 50_000  # in all scenarios together
 TABLE_ROWS = 5_000_000
 STEPS = 200_000_000  # of `difference` or `rk2`, over a scenario's sweep
+PRECISE_STEPS = 100_000  # of `difference` with `digits`, at one point
 SAMPLES = 100_000_000
 SWITCHES = 100_000  # times at which a rate jumps
 MASTER_STATES = 2_000_000

@@ -10,6 +10,10 @@ _ROUNDING = 1e-12
 
 
 def solve(run: Run) -> Solution:
+    if run.spec.digits:
+        from epiclaims.engines import precise
+
+        return precise.solve(run)
     return trace(run, _advance)
 
 

@@ -35,6 +35,7 @@ SAMPLED = ("fixed-step", "gillespie", "tau-leap", *LATTICES)
 # The keys that only some methods read.
 METHOD_KEYS: dict[str, tuple[str, ...]] = {
     "dt": ("rk2", "fixed-step"),
+    "digits": ("difference",),
     "samples": SAMPLED,
     "seed": SAMPLED,
     "trajectories": SAMPLED,
@@ -128,6 +129,9 @@ class ScenarioSpec(Strict):
     )
     events: list[EventSpec] = Field([], max_length=limits.EVENTS, description="Timed changes.")
     dt: Formula | None = Field(None, description="The step.")
+    digits: Whole | None = Field(
+        None, ge=17, le=1000, description="Compute with this many digits, not in double precision."
+    )
     samples: Whole = Field(100, ge=1, le=limits.SAMPLES, description="How many trajectories.")
     seed: Whole = Field(0, ge=0, lt=2**63, description="The random seed.")
     trajectories: Whole = Field(0, ge=0, description="Also store this many single trajectories.")

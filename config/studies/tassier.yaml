@@ -1,0 +1,390 @@
+title: From steady states to chaos
+label: Tassier
+document: Troy Tassier, Introduction to the Modelling of Epidemics - SIS Models (2005)
+
+models:
+  first:
+    title: Geometric growth
+    compartments: [I]
+    time_unit: periods
+    parameters: {alpha: 0.1, gamma: 5, I0: 1}
+    flows:
+      - I ->: I
+      - -> I: alpha * gamma * I
+  sis: &sis
+    title: SIS in fractions
+    compartments: [S, I]
+    time_unit: periods
+    unit: fraction of the population
+    parameters: {beta: 0.8, kappa: 1, i0: 0.8}
+    # In this order and with kappa = 1, the arithmetic is that of his equation 15 to the last bit.
+    flows:
+      - I -> S: kappa * I
+      - S -> I: beta * (1 - I) * I
+  reordered:
+    <<: *sis
+    title: The same, with the terms in another order
+    flows:
+      - S -> I: beta * (1 - I) * I
+      - I -> S: kappa * I
+
+scenarios:
+  geometric:
+    model: first
+    method: difference
+    initial: {I: I0}
+    until: 1000
+    sweep: {alpha: [0.1, 0.19, 0.2, 0.3], I0: [1, 1e6]}
+  recovery: &recovery
+    model: sis
+    method: difference
+    initial: {S: 1 - i0, I: i0}
+    until: 300
+    sweep: {kappa: [0.5, 0.6, 0.7, 0.8, 1], i0: [0.01, 0.8]}
+  contacts:
+    <<: *recovery
+    until: 200
+    sweep: {beta: [0.6, 0.8, 1.2, 1.5, 2, 2.5, 2.8, 3, 3.2, 3.5, 3.55, 4]}
+  route:
+    <<: *recovery
+    until: 60
+    sweep: {beta: {from: 1, to: 4, count: 61}}
+  bifurcation:
+    <<: *recovery
+    until: 360
+    keep_from: 300
+    sweep: {beta: {from: 1, to: 4, count: 401}}
+  chaos: &chaos
+    <<: *recovery
+    parameters: {beta: 4}
+    until: 50
+    sweep: {i0: [0.79, 0.8, 0.81]}
+  chaos-reordered:
+    <<: *chaos
+    model: reordered
+  chaos-exact:
+    <<: *chaos
+    digits: 60
+  homework:
+    <<: *recovery
+    parameters: {i0: 0.25}
+    sweep: {beta: [0.3, 0.5], kappa: [0.2, 0.25, 0.4]}
+
+figures:
+  geometric:
+    scenario: geometric
+    where: {I0: 1}
+    log_y: true
+    x_range: [0, 30]
+    y_range: [1e-6, 1e6]
+    caption: The first model from one case, with γ = 5 contacts, on a logarithmic scale.
+    alt: Four straight lines from one point; one rises, one is level and two fall.
+  recovery:
+    scenario: recovery
+    show: I
+    panels: i0
+    x_range: [0, 60]
+    caption: With β = 0.8, the recovery rate κ sets the steady state and the start does not.
+    alt: Curves from a low and from a high start approach the same levels, lower for faster recovery.
+  contacts:
+    scenario: contacts
+    where: {beta: [0.6, 0.8, 1.2, 1.5, 2, 2.5]}
+    show: I
+    x_range: [0, 25]
+    caption: With κ = 1, the infection dies out below β = 1 and settles ever higher above it.
+    alt: Two curves fall to zero and four settle at rising levels.
+  cycles:
+    scenario: contacts
+    where: {beta: [2.8, 3, 3.5, 4]}
+    show: I
+    panels: beta
+    x_range: [0, 60]
+    slider: {scenario: route, over: beta}
+    caption: A fading oscillation, a very slowly fading one, a cycle of four, and chaos.
+    alt: Four zigzag curves, from one that flattens out to one with no pattern.
+  cobwebs:
+    kind: cobweb
+    scenario: contacts
+    where: {beta: [2.8, 3.2, 4]}
+    show: I
+    panels: beta
+    caption: Cobwebs of the map. The path winds in, settles on a cycle of two, or wanders.
+    alt: Three parabolas with a diagonal; the path between them converges, loops, or fills the square.
+  bifurcation:
+    kind: bifurcation
+    scenario: bifurcation
+    x: beta
+    show: I
+    caption: The infected fraction in periods 300 to 360, for β from 1 to 4.
+    alt: One curve that splits in two at β = 3, splits again and again, and dissolves into a cloud.
+  lyapunov:
+    kind: sweep
+    scenario: route
+    show: {Lyapunov exponent: lyapunov()}
+    y_range: [-1.5, 1]
+    y_label: Lyapunov exponent (per period)
+    marks: [{y: 0}]
+    caption: Where the Lyapunov exponent is positive, nearby starts move apart.
+    alt: The exponent is negative or zero up to about β = 3.55 and mostly positive beyond.
+  divergence:
+    scenario: chaos
+    show: I
+    caption: At β = 4, starts one percentage point apart soon have nothing in common.
+    alt: Three zigzag lines that coincide for a few periods and then separate.
+
+claims:
+  - id: geometric-solution
+    section: "2"
+    says: After t periods, (αγ)ᵗ·I₀ people are infected.
+    scenario: geometric
+    across: max
+    measure: max(abs(I / ((alpha * gamma)^t * I0) - 1))
+    equals: 0
+    within: 1e-6
+
+  - id: four-examples
+    section: "2"
+    says: In period 1,000 his four examples give next to nothing, a vast number, 1, and next to nothing.
+    scenario: geometric
+    values:
+      a: {where: {alpha: 0.1, I0: 1}, measure: final(I), label: α = 0.1}
+      b: {where: {alpha: 0.3, I0: 1}, measure: final(I), label: α = 0.3}
+      c: {where: {alpha: 0.2, I0: 1}, measure: final(I), label: α = 0.2}
+      d: {where: {alpha: 0.19, I0: 1e6}, measure: final(I), label: α = 0.19}
+    holds: a < 1e-6 and b > 1e12 and abs(c - 1) < 1e-6 and d < 1e-6
+
+  - id: threshold
+    section: "2"
+    says: The infected multiply if αγ is above 1, and dwindle if it is below.
+    scenario: geometric
+    holds: always(t == 0 or (I > previous(I)) == (alpha * gamma > 1)
+      and (I < previous(I)) == (alpha * gamma < 1))
+
+  - id: growth-condition
+    section: "3"
+    says: The infected fraction rises exactly when βs/κ is above 1.
+    scenario: contacts
+    holds: always(abs(I - previous(I)) < 1e-12
+      or (I > previous(I)) == (beta * previous(S) / kappa > 1))
+
+  - id: steady-state-formula
+    section: "4"
+    says: The steady state is i = 1 − κ/β.
+    scenario: recovery
+    where: {kappa: 0.5, i0: 0.01}
+    measure: endemic(I)
+    formula: 1 - kappa / beta
+
+  - id: steady-three-eighths
+    section: "5"
+    says: With κ = 0.5 and β = 0.8 the infected settle at 3/8, from 0.01 and from 0.8.
+    scenario: recovery
+    where: {kappa: 0.5}
+    values:
+      low: {where: {i0: 0.01}, measure: final(I), label: from 0.01}
+      high: {where: {i0: 0.8}, measure: final(I), label: from 0.8}
+    holds: max(abs(low - 3/8), abs(high - 3/8)) < 1e-6
+
+  - id: steady-fall
+    section: "5"
+    says: From 0.8 they fall to that level without turning back.
+    scenario: recovery
+    where: {kappa: 0.5, i0: 0.8}
+    measure: turns(I)
+    equals: 0
+
+  - id: recovery-series
+    section: "5"
+    says: Raising κ to 0.6, 0.7, 0.8 and 1 gives steady states of 1/4, less, 0 and 0.
+    scenario: recovery
+    where: {i0: 0.8}
+    values:
+      a: {where: {kappa: 0.6}, measure: equilibrium(I), label: κ = 0.6}
+      b: {where: {kappa: 0.7}, measure: equilibrium(I), label: κ = 0.7}
+      c: {where: {kappa: 0.8}, measure: equilibrium(I), label: κ = 0.8}
+      d: {where: {kappa: 1}, measure: equilibrium(I), label: κ = 1}
+    holds: abs(a - 1/4) < 1e-6 and 1e-6 < b < a and max(c, d) < 1e-6
+
+  - id: fewer-contacts
+    section: "5"
+    says: With κ = 1, the disease dies out faster at β = 0.6 than at 0.8.
+    scenario: contacts
+    values:
+      fewer: {where: {beta: 0.6}, measure: first(I < 0.001), label: period under 0.1% at 0.6}
+      more: {where: {beta: 0.8}, measure: first(I < 0.001), label: at 0.8}
+    holds: fewer < more
+
+  - id: one-sixth
+    section: "5"
+    says: With κ = 1 and β = 1.2 the infected settle at 1/6.
+    scenario: contacts
+    where: {beta: 1.2}
+    measure: final(I)
+    equals: 1/6
+
+  - id: rising-levels
+    section: "5"
+    says: They settle higher at β = 1.5, 2 and 2.5.
+    scenario: contacts
+    values:
+      a: {where: {beta: 1.5}, measure: final(I), label: β = 1.5}
+      b: {where: {beta: 2}, measure: final(I), label: β = 2}
+      c: {where: {beta: 2.5}, measure: final(I), label: β = 2.5}
+    holds: 1/6 < a < b < c
+
+  - id: cycle-at-2-8
+    section: "5"
+    says: At β = 2.8 the infected cycle between two values in place of a steady state.
+    scenario: contacts
+    where: {beta: 2.8}
+    measure: period(I)
+    equals: 2
+    expect: refuted
+    reason: >
+      The zigzag of the first periods fades, and the infected settle at {level}. Lasting cycles
+      begin only above β = {onset}.
+    correction:
+      says: The oscillation dies away to 1 − 1/2.8, and cycles begin at β = 3.
+      values:
+        level: {measure: final(I), label: final level}
+        onset: {measure: "doubling(beta, 1)", label: β at the first cycle}
+      holds: abs(level - (1 - 1 / 2.8)) < 1e-6 and abs(onset - 3) < 0.0005
+
+  - id: bounce-32-35
+    section: "5"
+    says: At β = 3 the infected bounce between 32% and 35%.
+    scenario: contacts
+    where: {beta: 3}
+    values:
+      low: {measure: "100 * min(at(I, 199), at(I, 200))", label: low % near period 200}
+      high: {measure: "100 * max(at(I, 199), at(I, 200))", label: high %}
+    holds: abs(low - 32) <= 0.5 and abs(high - 35) <= 0.5
+    expect: refuted
+    reason: The infected bounce between {low}% and {high}%. His figures fit the susceptible.
+    correction:
+      says: The susceptible bounce between 32% and 35%, and the swing slowly shrinks.
+      values:
+        s_low: {measure: "100 * min(at(S, 199), at(S, 200))", label: low % of S}
+        s_high: {measure: "100 * max(at(S, 199), at(S, 200))", label: high %}
+        shrink: {measure: "swing(S, 199, 200) / swing(S, 99, 100)", label: swing since period 100}
+      holds: abs(s_low - 32) <= 0.5 and abs(s_high - 35) <= 0.5 and shrink < 1
+
+  - id: longer-cycles
+    section: "5"
+    says: A larger β brings longer cycles, and near 4 there is chaos.
+    scenario: contacts
+    values:
+      two: {where: {beta: 3.2}, measure: period(I), label: period at 3.2}
+      four: {where: {beta: 3.5}, measure: period(I), label: at 3.5}
+      eight: {where: {beta: 3.55}, measure: period(I), label: at 3.55}
+      exponent: {where: {beta: 4}, measure: lyapunov(), label: Lyapunov exponent at 4}
+    holds: two < four < eight and exponent > 0
+
+  - id: period-four-onset
+    ours: true
+    section: "5"
+    says: Cycles of four begin at β = 1 + √6.
+    scenario: contacts
+    where: {beta: 2.8}
+    measure: doubling(beta, 2)
+    equals: 1 + sqrt(6)
+    within: 0.0005
+
+  - id: exponent-ln-2
+    ours: true
+    section: "5"
+    says: At β = 4 the Lyapunov exponent is ln 2, so an error doubles each period.
+    scenario: contacts
+    where: {beta: 4}
+    measure: lyapunov()
+    equals: log(2)
+    within: 1%
+
+  - id: chaos-79
+    section: "5"
+    says: At β = 4, a start of 79% gives 16% in period 50.
+    scenario: chaos
+    where: {i0: 0.79}
+    measure: at(I, 50)
+    equals: 16%
+
+  - id: chaos-81
+    section: "5"
+    says: A start of 81% gives 38%.
+    scenario: chaos
+    where: {i0: 0.81}
+    measure: at(I, 50)
+    equals: 38%
+
+  - id: chaos-80
+    section: "5"
+    says: A start of 80% gives 51% (which he offers as a supposition).
+    scenario: chaos
+    where: {i0: 0.8}
+    measure: at(I, 50)
+    equals: 51%
+    expect: refuted
+    reason: The arithmetic that reproduces his other two figures gives {computed}.
+    correction: {says: It gives 50%., equals: 50%}
+
+  - id: rounding-decides
+    ours: true
+    section: "5"
+    says: Rounding alone moves each of the three values for period 50 by over a percentage point.
+    scenario: chaos
+    values:
+      exact: {scenario: chaos-exact, measure: "100 * at(I, 50)", label: "% with 60 digits"}
+      double: {measure: "100 * at(I, 50)", label: in double precision}
+      reordered: {scenario: chaos-reordered, measure: "100 * at(I, 50)", label: reordered}
+      e79: {scenario: chaos-exact, where: {i0: 0.79}, measure: "100 * at(I, 50)"}
+      e80: {scenario: chaos-exact, where: {i0: 0.8}, measure: "100 * at(I, 50)"}
+      e81: {scenario: chaos-exact, where: {i0: 0.81}, measure: "100 * at(I, 50)"}
+      d79: {where: {i0: 0.79}, measure: "100 * at(I, 50)"}
+      r79: {scenario: chaos-reordered, where: {i0: 0.79}, measure: "100 * at(I, 50)"}
+      r80: {scenario: chaos-reordered, where: {i0: 0.8}, measure: "100 * at(I, 50)"}
+      r81: {scenario: chaos-reordered, where: {i0: 0.81}, measure: "100 * at(I, 50)"}
+    holds: abs(exact - double) > 1
+    headline: >
+      Tassier's figures for chaos reproduce, but only with his rounding: from a start of 79%, period
+      50 has {d79}% infected in double precision and {e79}% in exact arithmetic.
+
+  - id: homework-1
+    ours: true
+    section: "6"
+    says: "Homework 1: s₁ = 0.71875, the infected settle at 1/2, and slower recovery lowers s."
+    scenario: homework
+    where: {beta: 0.5, kappa: 0.25}
+    values:
+      next: {measure: "at(S, 1)", label: s₁}
+      level: {measure: final(I), label: steady i}
+      slower: {where: {kappa: 0.2}, measure: final(S), label: steady s at κ = 0.2}
+    holds: abs(next - 0.71875) < 1e-6 and abs(level - 1/2) < 1e-6 and slower < 1 - level
+
+  - id: homework-2
+    ours: true
+    section: "6"
+    says: "Homework 2: a strain that lasts longer in the air has a larger α, and infects more."
+    scenario: homework
+    where: {kappa: 0.25}
+    values:
+      brief: {where: {beta: 0.3}, measure: equilibrium(I), label: steady i at αγ = 0.3}
+      lasting: {where: {beta: 0.5}, measure: equilibrium(I), label: at 0.5}
+    holds: lasting > brief
+
+  - id: homework-3
+    ours: true
+    section: "6"
+    says: "Homework 3: the susceptible settle at 2/3."
+    scenario: homework
+    where: {beta: 0.3, kappa: 0.2}
+    measure: final(S)
+    equals: 2/3
+
+  - id: homework-4
+    ours: true
+    section: "6"
+    says: "Homework 4: κ/αγ is above 1, so the susceptible settle at 1."
+    scenario: homework
+    where: {beta: 0.3, kappa: 0.4}
+    measure: final(S)
+    equals: 1.000000
