@@ -18,6 +18,7 @@ TABLE_ROWS = 5_000_000
 STEPS = 200_000_000  # of `difference` or `rk2`, over a scenario's sweep
 PRECISE_STEPS = 100_000  # of `difference` with `digits`, at one point
 SAMPLES = 100_000_000
+PANELS = 36  # in one figure
 SWITCHES = 100_000  # times at which a rate jumps
 MASTER_STATES = 2_000_000
 MASTER_CELLS = 40_000_000  # states times (compartments + flows)

@@ -1,0 +1,1 @@
+"""Figures: planned from the study, charted from the stored tables, and then painted."""

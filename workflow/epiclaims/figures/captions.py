@@ -1,0 +1,146 @@
+"""Captions and alt text, as plain text. The generated ones describe and never conclude."""
+
+from epiclaims.analysis.outcomes import Results
+from epiclaims.figures import wording
+from epiclaims.figures.catalogue import diagrams_of
+from epiclaims.figures.flow_graph import arrows_of, components
+from epiclaims.figures.layers import Layer, multiple_of
+from epiclaims.figures.plan import Plan, plan_figure
+from epiclaims.figures.wording import listed, symbol
+from epiclaims.model.flows import Flow, Model
+from epiclaims.study.schema import DETERMINISTIC, SAMPLED
+
+_METHODS = {
+    "difference": "difference equations",
+    "ode": "differential equations",
+    "rk2": "the midpoint rule",
+    "fixed-step": "fixed random steps",
+    "gillespie": "exact stochastic simulation",
+    "tau-leap": "tau-leaping",
+    "master": "the master equation",
+    "lattice": "a lattice in continuous time",
+    "lattice-step": "a lattice in steps",
+}
+_PICTURES = {
+    "series": "Line chart",
+    "sweep": "Line chart",
+    "phase": "Phase portrait",
+    "cobweb": "Cobweb diagram",
+    "bifurcation": "Bifurcation diagram",
+    "distribution": "Histogram",
+    "lattice": "Grid of coloured sites",
+    "map": "Colour map",
+    "fit": "Points with a fitted curve",
+}
+_BANDS = {
+    "sd": "Bands span one standard deviation either side of the mean.",
+    "quantiles": "Bands hold the central 95% of the distribution.",
+}
+SPREAD_LINES = 3
+"""With more sweep points than this in a panel, bands would hide each other and are left out."""
+
+
+def caption(results: Results, name: str) -> str:
+    if scenario := diagrams_of(results.study).get(name):
+        return _diagram_caption(results.scenario(scenario).model)
+    plan = plan_figure(results, name)
+    if plan.spec.caption and not plan.changed:
+        return plan.spec.caption
+    sources = "; ".join(dict.fromkeys(_source(layer) for layer in plan.layers))
+    return " ".join([f"{_subject(plan, opening=True)} ({sources}).", *_reading(plan)])
+
+
+def alt_text(results: Results, name: str) -> str:
+    if scenario := diagrams_of(results.study).get(name):
+        return _diagram_alt(results.scenario(scenario).model)
+    plan = plan_figure(results, name)
+    if plan.spec.alt and not plan.changed:
+        return plan.spec.alt
+    panels = f" in {len(plan.panels)} panels" if len(plan.panels) > 1 else ""
+    return f"{_PICTURES[plan.spec.kind]}{panels}: {_subject(plan, opening=False)}."
+
+
+def _subject(plan: Plan, opening: bool) -> str:
+    first, kind = plan.layers[0], plan.spec.kind
+    quantities = [quantity for layer in plan.layers for quantity in layer.quantities]
+    words = list(dict.fromkeys(quantity.words for quantity in quantities))
+    if opening and kind in ("series", "sweep", "map"):
+        words[0] = quantities[0].label
+    shown, axes = listed(words), listed([symbol(name) for name in plan.axes] or [""])
+    across = first.across.words if first.across else ""
+    text = {
+        "series": f"{shown} over time",
+        "sweep": f"{shown} against {axes}",
+        "map": f"{shown} over {axes}",
+        "phase": f"orbits of {shown} against {across}",
+        "cobweb": f"each value of {shown} against the one a step before",
+        "bifurcation": f"the stored values of {shown} against {axes}",
+        "distribution": f"the distribution of {shown}",
+        "lattice": "the state of every site in one run",
+        "fit": "the data and the fitted model, with the residuals below",
+    }[kind]
+    if opening and kind not in ("series", "sweep", "map"):
+        text = wording.capital(text)
+    values: dict[str, dict[float, None]] = {}
+    for trace in (trace for panel in plan.panels for trace in panel.traces):
+        for swept, value in trace.point.items():
+            values.setdefault(swept, {})[value] = None
+    ranges = "; ".join(_values(swept, list(each)) for swept, each in values.items())
+    return f"{text}, for {ranges}" if ranges else text
+
+
+def _values(name: str, values: list[float]) -> str:
+    if len(values) <= 6:
+        return f"{symbol(name)} = {listed([wording.exact(value) for value in values])}"
+    low, high = (wording.exact(end(values)) for end in (min, max))
+    return f"{len(values):,} values of {symbol(name)} from {low} to {high}"
+
+
+def _source(layer: Layer) -> str:
+    spec = layer.scenario.spec
+    runs = f", {spec.samples:,} run{'s' * (spec.samples > 1)}" if spec.method in SAMPLED else ""
+    return f"{spec.title or layer.scenario.name}, by {_METHODS[spec.method]}{runs}"
+
+
+def _reading(plan: Plan) -> list[str]:
+    """How to read what the legend does not explain."""
+    methods = {layer.scenario.spec.method for layer in plan.layers}
+    if plan.spec.kind == "sweep" and methods & set(SAMPLED):
+        return ["Bars span one standard error either side."]
+    if plan.spec.kind == "phase":
+        return ["Each orbit starts at a dot and runs with its arrows."]
+    if plan.spec.kind != "series" or plan.spec.band == "none":
+        return []
+    for panel in plan.panels:
+        random = [t for t in panel.traces if t.layer.scenario.spec.method not in DETERMINISTIC]
+        few = len({tuple(trace.point.items()) for trace in random}) <= SPREAD_LINES
+        if few and any(multiple_of(t.quantity.expr, t.layer.scenario) for t in random):
+            return [_BANDS[plan.spec.band]]
+    return []
+
+
+def _diagram_caption(model: Model) -> str:
+    title = model.spec.title or model.name
+    subject = f"the {title} model" if " " not in title else f"the model “{title}”"
+    text = f"The flows of {subject}. Each arrow carries its total rate."
+    arrows = arrows_of(model)
+    groups = components(model, arrows)
+    if len(groups) == 2 and any(
+        a.source in group and a.target and a.reads - group.keys()
+        for a in arrows
+        for group in groups
+    ):
+        text += " Dashed arrows show infection from the other group."
+    return text
+
+
+def _diagram_alt(model: Model) -> str:
+    flows = [_flow_words(flow) for flow in model.flows[:12]]
+    more = f"; and {len(model.flows) - 12} more" if len(model.flows) > 12 else ""
+    return f"Flow diagram with a box for each compartment. Arrows lead {'; '.join(flows)}{more}."
+
+
+def _flow_words(flow: Flow) -> str:
+    takes, gives = (" and ".join(map(symbol, side)) for side in (flow.takes, flow.gives))
+    ends = f"from {takes} to {gives}" if takes and gives else f"out of {takes}"
+    return f"{ends if takes else f'into {gives}'} at rate {wording.formula(flow.written)}"

@@ -1,0 +1,135 @@
+"""A chart: every number and word of a figure, ready to be painted or written as a table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiclaims.figures.palette import INK, Dash
+from epiclaims.model.run import Floats
+from epiclaims.tables.csvfile import write_csv
+
+Shape = Literal["line", "orbit", "bars", "band", "area", "cloud", "cells", "rule", "spot"]
+"""An `orbit` has arrows, `bars` are error bars, and a `rule` or `spot` is a labelled mark."""
+
+
+@dataclass(frozen=True)
+class Look:
+    colour: str = INK
+    width: float = 1.4
+    """Of the line, in points; 0 for none."""
+    dash: Dash = ()
+    marker: str = ""
+    size: float = 3.5
+    opacity: float = 1.0
+    filled: bool = False
+    """An area of colour, in place of a line."""
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """One thing in a panel. NaN is a gap or, in a rule, the direction in which it runs."""
+
+    role: str
+    """What it is, in the table's words: `value`, `mean`, `sample`, `nullcline`, …"""
+    shape: Shape
+    look: Look
+    x: Floats
+    y: Floats
+    series: str = ""
+    scenario: str = ""
+    point: dict[str, float] = field(default_factory=dict)
+    part: int | None = None
+    """Tells apart the samples of a series, or the pieces of a curve."""
+    low: Floats | None = None
+    high: Floats | None = None
+    cells: Floats | None = None
+    """Values on the grid of (`y`, `x`)."""
+    behind: bool = False
+    """Background, which neither sets the axes' limits nor is shown by the legend's colours."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    span: tuple[float, float] | None = None
+    log: bool = False
+    tight: bool = False
+    """End exactly where the data do."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How cells are coloured: a ramp named `label`, or a colour for each category."""
+
+    label: str = ""
+    categories: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Panel:
+    title: str
+    x: Axis
+    y: Axis
+    elements: list[Element] = field(default_factory=list)
+    keys: dict[str, Look] = field(default_factory=dict)
+    """The legend's entries."""
+    scale: Scale | None = None
+    note: str = ""
+    """Why a value is missing; shown if the panel has none."""
+    strip: bool = False
+    """A low panel that shares the x axis of the one above it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    panels: list[Panel]
+    columns: int | None = None
+    aspect: float | None = None
+    """A panel's height over its width, where that matters."""
+    bare: bool = False
+    """Pictures without axes."""
+    own_legends: bool = False
+    """Whether the same look means something else in each panel."""
+
+
+_NUMBERS = ("x", "y", "low", "high", "value")
+
+
+def write_table(path: Path, chart: Chart) -> None:
+    """The chart as a tidy table, without the columns that it has no use for."""
+    blocks = list(_blocks(chart))
+    used = dict.fromkeys(name for block in blocks for name in block)
+    header = [name for name in used if name not in _NUMBERS]
+    header += [name for name in _NUMBERS if name in used]
+    write_csv(path, header, ([block.get(name) for name in header] for block in blocks))
+
+
+def _blocks(chart: Chart) -> Iterator[dict[str, Any]]:
+    for number, panel in enumerate(chart.panels, 1):
+        for element in panel.elements:
+            block: dict[str, Any] = {"panel": number, "title": panel.title or None}
+            block |= {"element": element.role, "series": element.series}
+            block |= {"scenario": element.scenario, "part": element.part}
+            for name, value in element.point.items():
+                block[f"swept {name}" if name in (*block, *_NUMBERS) else name] = value
+            columns = {"x": element.x, "y": element.y, "low": element.low, "high": element.high}
+            if element.cells is not None:
+                x, y = np.meshgrid(element.x, element.y)
+                columns = {"x": x.ravel(), "y": y.ravel(), "value": element.cells.ravel()}
+            block |= {name: _blanked(v) for name, v in columns.items() if v is not None}
+            if "value" in block and panel.scale and panel.scale.categories:
+                codes = np.nan_to_num(columns["value"], nan=-1).astype(int)  # type: ignore[arg-type]
+                block["value"] = np.array([*panel.scale.categories, ""])[codes]
+            yield {name: value for name, value in block.items() if value is not None}
+
+
+def _blanked(values: Floats) -> NDArray[Any]:
+    """Gaps as empty cells."""
+    missing = np.isnan(values)
+    return np.where(missing, np.array(None), values.astype(object)) if missing.any() else values

@@ -1,0 +1,184 @@
+"""The kinds that draw values against time, a swept name or a count."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epiclaims.figures import wording
+from epiclaims.figures.chart import Chart, Look, Panel
+from epiclaims.figures.kinds.common import (
+    element,
+    estimate,
+    finite,
+    new_chart,
+    new_panel,
+    over_time,
+    time_label,
+    value_label,
+)
+from epiclaims.figures.layers import multiple_of
+from epiclaims.figures.looks import Looks
+from epiclaims.figures.palette import GREY
+from epiclaims.figures.plan import PanelPlan, Plan, Trace
+from epiclaims.model.expressions import show
+from epiclaims.model.run import Floats
+from epiclaims.study.schema import DETERMINISTIC
+
+BANDS = {"sd": "± 1 SD", "quantiles": "Central 95%"}
+_COUNTABLE = 61
+"""Up to this many steps or sweep points each get a dot."""
+_SPREAD_LINES = 3
+"""More sweep points than this in a panel, and their bands would hide each other."""
+_MOST_SAMPLES = 100
+
+
+def series(plan: Plan) -> Chart:
+    panels = []
+    for planned in plan.panels:
+        x_label = time_label(planned.traces[0].layer.scenario)
+        panel = new_panel(plan, planned, x_label, _y_label(plan, planned), tight="x")
+        looks = Looks(plan, planned)
+        panel.keys = looks.keys()
+        for trace in planned.traces:
+            look, outcome = looks.of(trace), trace.outcomes[0]
+            times, method = outcome.run.times, outcome.run.spec.method
+            values = over_time(outcome, trace.quantity.expr, panel)
+            if method not in DETERMINISTIC and looks.lines <= _SPREAD_LINES:
+                _add_spread(plan, panel, trace, look)
+            if method == "difference" and look.width and looks.lines <= 8 and np.ptp(values):
+                look = _stepped(look, values, len(plan.panels))
+            role = "value" if method in DETERMINISTIC else "mean"
+            panel.elements.append(element(trace, role, "line", look, times, values))
+        panels.append(panel)
+    return new_chart(plan, panels)
+
+
+def _stepped(look: Look, values: Floats, panels: int) -> Look:
+    """Steps that can be counted get dots, and a line that zigzags gets thin."""
+    steps = np.diff(values)
+    zigzag = np.count_nonzero(steps[1:] * steps[:-1] < 0) > 10
+    if len(values) <= _COUNTABLE:
+        return replace(look, marker="o", size=2.6 if panels == 1 else 2.0, width=0.8)
+    return replace(look, width=0.55) if zigzag else look
+
+
+def _add_spread(plan: Plan, panel: Panel, trace: Trace, look: Look) -> None:
+    outcome = trace.outcomes[0]
+    multiple = multiple_of(trace.quantity.expr, outcome.scenario)
+    if multiple is None:
+        return
+    name, times = multiple[0], outcome.run.times
+    factor = over_time(outcome, multiple[1])
+    index = outcome.run.model.compartments.index(name)
+    columns = {key: values[:, index] for key, values in outcome.columns.items()}
+    hue = (
+        look.colour if len({t.quantity.label for p in plan.panels for t in p.traces}) < 2 else GREY
+    )
+
+    if stored := outcome.detail("trajectories"):
+        paths = stored["value"][stored["compartment"] == name]
+        samples = stored["sample"][stored["compartment"] == name]
+        numbers = np.unique(samples)[:_MOST_SAMPLES]
+        faint = Look(look.colour, 0.45, opacity=min(0.55, 1.1 / np.sqrt(len(numbers))))
+        for number in numbers:
+            values = paths[samples == number] * factor
+            sample = element(trace, "sample", "line", faint, times, values, part=int(number))
+            panel.elements.append(sample)
+        panel.keys.setdefault("Single runs", Look(hue, 0.5, opacity=0.6))
+
+    # A second band of the same hue would only muddy the first.
+    banded = (e for e in panel.elements if e.shape == "band" and e.point == trace.point)
+    if plan.spec.band == "none" or any(e.series.endswith(trace.quantity.label) for e in banded):
+        return
+    low, high = columns["q025"], columns["q975"]
+    if plan.spec.band == "sd":
+        low, high = np.maximum(columns["mean"] - columns["sd"], 0), columns["mean"] + columns["sd"]
+    wash = Look(look.colour, 0, opacity=0.2, filled=True)
+    middle, ends = columns["mean"] * factor, {"low": low * factor, "high": high * factor}
+    panel.elements.append(element(trace, "band", "band", wash, times, middle, **ends))
+    label = BANDS[plan.spec.band]
+    if len(plan.layers) > 1 and trace.layer.label:
+        label = f"{trace.layer.label} {label}" if plan.spec.band == "sd" else label
+    panel.keys.setdefault(label, replace(wash, colour=hue))
+
+
+def sweep(plan: Plan) -> Chart:
+    (name,) = plan.axes
+    panels = []
+    for planned in plan.panels:
+        panel = new_panel(plan, planned, wording.symbol(name), _y_label(plan, planned))
+        looks = Looks(plan, planned)
+        panel.keys = looks.keys()
+        for trace in planned.traces:
+            look = looks.of(trace)
+            outcomes = sorted(trace.outcomes, key=lambda outcome: outcome.point.get(name, 0))
+            estimates = [estimate(outcome, trace.quantity.expr, panel) for outcome in outcomes]
+            y = np.array([e.value for e in estimates])
+            if name not in outcomes[0].point:
+                level = element(trace, "level", "rule", look, np.array([np.nan]), y)
+                panel.elements.append(level)
+                continue
+            x = np.array([outcome.point[name] for outcome in outcomes])
+            errors = finite([e.error for e in estimates])
+            if (errors > 0).any():
+                look = replace(look, marker=look.marker or "o", size=3.0)
+                ends = {"low": y - errors, "high": y + errors}
+                panel.elements.append(element(trace, "estimate", "bars", look, x, y, **ends))
+                continue
+            if len(x) <= 15 and not look.marker:
+                look = replace(look, marker="o", size=3.0)
+            panel.elements.append(element(trace, "value", "line", look, x, y))
+        panels.append(panel)
+    return new_chart(plan, panels)
+
+
+def bifurcation(plan: Plan) -> Chart:
+    (name,) = plan.axes
+    panels = []
+    for planned in plan.panels:
+        panel = new_panel(plan, planned, wording.symbol(name), _y_label(plan, planned), tight="x")
+        looks = Looks(plan, planned)
+        panel.keys = looks.keys()
+        for trace in planned.traces:
+            states = [np.unique(over_time(o, trace.quantity.expr, panel)) for o in trace.outcomes]
+            x = np.repeat([o.point[name] for o in trace.outcomes], [len(s) for s in states])
+            size = float(np.clip(300 / len(trace.outcomes), 0.5, 3))
+            look = Look(looks.of(trace).colour, 0, marker="o", size=size)
+            panel.elements.append(element(trace, "state", "cloud", look, x, np.concatenate(states)))
+        panels.append(panel)
+    return new_chart(plan, panels, aspect=0.5 if len(panels) == 1 else None)
+
+
+def distribution(plan: Plan) -> Chart:
+    panels = []
+    for planned in plan.panels:
+        x_label = value_label([trace.quantity for trace in planned.traces])
+        panel = new_panel(plan, planned, x_label, "Probability")
+        looks = Looks(plan, planned)
+        panel.keys = looks.keys()
+        for trace in planned.traces:
+            table = trace.outcomes[0].detail("distributions")
+            rows = table["compartment"] == show(trace.quantity.expr)
+            rows &= table["time"] == trace.point["t"]
+            x, y = _trimmed(table["count"][rows], table["probability"][rows], plan.spec.log_y)
+            look = looks.of(trace)
+            shape = "area" if look.width else "line"
+            panel.elements.append(element(trace, "probability", shape, look, x, y))
+        panels.append(panel)
+    return new_chart(plan, panels)
+
+
+def _trimmed(counts: Floats, chances: Floats, log: bool) -> tuple[Floats, Floats]:
+    """Without the tails that are too thin to see, and with the zeros that were not stored."""
+    seen = counts[chances >= chances.max() * (1e-8 if log else 1e-5)]
+    inside = (counts >= seen.min()) & (counts <= seen.max())
+    counts, chances = counts[inside], chances[inside]
+    empty = np.setdiff1d(np.concatenate([counts - 1, counts + 1]), counts)
+    empty = empty[(empty > counts.min()) & (empty < counts.max())]
+    order = np.argsort(np.concatenate([counts, empty]))
+    return np.concatenate([counts, empty])[order], np.concatenate([chances, 0 * empty])[order]
+
+
+def _y_label(plan: Plan, planned: PanelPlan) -> str:
+    titled = plan.spec.panels == "show" and planned.title == planned.traces[0].quantity.label
+    return value_label([trace.quantity for trace in planned.traces], titled)

@@ -1,0 +1,86 @@
+"""The kinds that colour cells: a lattice's sites, and a measure over two swept names."""
+
+from itertools import cycle
+
+import numpy as np
+from contourpy import contour_generator
+
+from epiclaims.figures import wording
+from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel, Scale
+from epiclaims.figures.kinds.common import element, estimate, new_chart, new_panel
+from epiclaims.figures.palette import DASHES, INK, REGIONS, compartment_colours
+from epiclaims.figures.plan import Plan, Trace
+from epiclaims.model.expressions import Expr
+from epiclaims.model.run import Floats
+
+
+def lattice(plan: Plan) -> Chart:
+    compartments = plan.layers[0].scenario.model.compartments
+    colours = compartment_colours(compartments)
+    scale = Scale(categories={wording.symbol(name): colours[name] for name in compartments})
+    panels = []
+    for planned in plan.panels:
+        (trace,) = planned.traces
+        table = trace.outcomes[0].detail("snapshots")
+        now = table["time"] == trace.point["t"]
+        rows, columns = (table[key][now].astype(int) for key in ("row", "column"))
+        present, codes = np.unique(table["compartment"][now], return_inverse=True)
+        cells = np.full((rows.max() + 1, columns.max() + 1), np.nan)
+        cells[rows, columns] = np.array([compartments.index(name) for name in present])[codes]
+        y, x = (np.arange(float(length)) for length in cells.shape)
+        scenario = trace.layer.scenario.name
+        sites = Element("site", "cells", Look(), x, y, "", scenario, trace.point, cells=cells)
+        axis = Axis(tight=True)
+        panels.append(Panel(planned.title, axis, axis, [sites], _patches(scale), scale))
+    times = len({planned.traces[0].point["t"] for planned in plan.panels})
+    columns_wanted = plan.spec.columns or (times if 1 < times <= 6 else None)
+    return Chart(panels, columns_wanted, aspect=1.0, bare=True)
+
+
+def parameter_map(plan: Plan) -> Chart:
+    panels = []
+    for planned in plan.panels:
+        (trace,) = planned.traces
+        panel = new_panel(plan, planned, *map(wording.symbol, plan.axes), tight="xy")
+        x, y, cells = _on_grid(plan, trace, trace.quantity.expr, panel)
+        categories = dict(zip(plan.spec.categories, REGIONS, strict=False))
+        panel.scale = Scale(trace.quantity.axis_label, categories)
+        if categories:
+            cells[~np.isin(cells, np.arange(len(categories)))] = np.nan
+            panel.keys = _patches(panel.scale)
+        if np.isnan(cells).any():
+            panel.keys["No value"] = Look("#ffffff", 0, filled=True)
+        panel.elements.append(element(trace, "cell", "cells", Look(), x, y, cells=cells))
+        for contour, dash in zip(plan.contours, cycle(DASHES.values())):
+            look = Look(INK, 1.1, dash)
+            for part, piece in enumerate(zeros_of(*_on_grid(plan, trace, contour.expr))):
+                line = Element("contour", "line", look, *piece.T, contour.label, part=part)
+                panel.elements.append(line)
+                panel.keys[contour.label] = look
+        panels.append(panel)
+    return new_chart(plan, panels, aspect=0.68 if len(panels) == 1 else 0.85)
+
+
+def zeros_of(x: Floats, y: Floats, values: Floats) -> list[Floats]:
+    """The curves, each as rows of (x, y), on which values over the grid of (y, x) are 0."""
+    if min(len(x), len(y)) < 2:
+        return []
+    grid = np.ma.masked_invalid(np.broadcast_to(values, (len(y), len(x))))
+    lines = contour_generator(x, y, grid, line_type="Separate").lines(0.0)
+    return [np.asarray(line, dtype=float) for line in lines]
+
+
+def _on_grid(
+    plan: Plan, trace: Trace, expr: Expr, panel: Panel | None = None
+) -> tuple[Floats, Floats, Floats]:
+    (x, across), (y, up) = (
+        np.unique([outcome.point[name] for outcome in trace.outcomes], return_inverse=True)
+        for name in plan.axes
+    )
+    cells = np.full((len(y), len(x)), np.nan)
+    cells[up, across] = [estimate(outcome, expr, panel).value for outcome in trace.outcomes]
+    return x, y, cells
+
+
+def _patches(scale: Scale) -> dict[str, Look]:
+    return {label: Look(colour, 0, filled=True) for label, colour in scale.categories.items()}

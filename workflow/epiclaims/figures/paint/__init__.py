@@ -1,0 +1,1 @@
+"""Ink: the only modules that import matplotlib. All lengths are in points."""

@@ -1,0 +1,242 @@
+"""A flow diagram. Each arrow, and then each label, takes the route with the least ink on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.patches import Circle, FancyBboxPatch, Polygon
+
+from epiclaims.figures import wording
+from epiclaims.figures.chart import Look
+from epiclaims.figures.flow_graph import Arrow, arrows_of, components, is_junction, stack
+from epiclaims.figures.occupancy import Box, Occupancy, box_at
+from epiclaims.figures.paint.canvas import NORMAL, WIDTH, Canvas, text_height, text_width, wrap
+from epiclaims.figures.palette import DASHES, WHITE, compartment_colours, mix
+from epiclaims.model.flows import Model
+from epiclaims.model.run import Floats
+
+_NAME_SIZE = 11.0
+_BOX_HEIGHT = 26.0
+_LABEL_WIDTH = 105.0
+_STUB = 24.0
+_HEAD = 5.5
+_MOST_LABELS = 60
+"""With more arrows than this, their rates are left to the equations."""
+_FLOW = Look("#333333", 0.9)
+_INFLUENCE = Look("#8a8a8a", 0.8, DASHES["dashed"])
+_ALONG = np.linspace(0, 1, 61)[:, None]
+
+
+def paint_diagram(model: Model) -> Canvas:
+    return Diagram(model).paint()
+
+
+class Diagram:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.arrows = arrows_of(model)
+        self.groups = components(model, self.arrows)
+        self.notes: list[str] = []
+        self.texts = {arrow: self._text(arrow) for arrow in self.arrows}
+        self.names = {c: wrap(wording.symbol(c), 90, _NAME_SIZE, 1) for c in model.compartments}
+        self.boxes = self._place_boxes()
+
+        corners = np.array(list(self.boxes.values()))
+        self.room = Occupancy((*(corners.min(axis=0)[:2] - 250), *(corners.max(axis=0)[2:] + 250)))
+        for box in self.boxes.values():
+            self.room.add_box(box, 20)
+        self.routes: dict[Arrow, Floats] = {}
+        self.labels: dict[Arrow, Box] = {}
+        self.influences: list[Floats] = []
+        for turn in range(3):
+            batch = [arrow for arrow in self.arrows if self._turn(arrow) == turn]
+            for arrow in sorted(batch, key=self._length):
+                self._route(arrow)
+                if turn:
+                    self._label(arrow)
+            if not turn:
+                self._add_influences(batch)
+                for arrow in batch:
+                    self._label(arrow)
+
+    def _text(self, arrow: Arrow) -> str:
+        if len(self.arrows) > _MOST_LABELS or not arrow.lines:
+            return ""
+        text = "\n".join(wrap(line, _LABEL_WIDTH, most=4) for line in arrow.lines)
+        if text.count("\n") < 3 and "…" not in text:
+            return text
+        mark = f"({len(self.notes) + 1})"
+        self.notes.append(wrap(f"{mark}  {' '.join(arrow.lines)}", WIDTH - 20, most=4))
+        return mark
+
+    def _place_boxes(self) -> dict[str, Box]:
+        width = max(34.0, *(text_width(text, _NAME_SIZE) + 14 for text in self.names.values()))
+        inner = [a for a in self.arrows if a.source and a.target]
+        gap = max(48.0, 0, *(text_width(self.texts[arrow]) + 18 for arrow in inner))
+        grid = stack(self.groups, max(int((WIDTH - 30 + gap) / (width + gap)), 3))
+        rise = 88.0 if len(inner) < len(self.arrows) or len(self.groups) > 1 else 66.0
+        return {
+            node: box_at(
+                column * (width + gap),
+                -row * rise,
+                *((3.0, 3.0) if is_junction(node) else (width, _BOX_HEIGHT)),
+            )
+            for node, (column, row) in grid.items()
+        }
+
+    def _centre(self, node: str) -> Floats:
+        return np.asarray(np.reshape(self.boxes[node], (2, 2)).mean(axis=0))
+
+    def _length(self, arrow: Arrow) -> float:
+        if not (arrow.source and arrow.target):
+            return float(arrow.source is None)
+        return float(np.hypot(*(self._centre(arrow.target) - self._centre(arrow.source))))
+
+    def _turn(self, arrow: Arrow) -> int:
+        """Clear straight arrows go first, then births and deaths, then those that must bend."""
+        if not (arrow.source and arrow.target):
+            return 1
+        return 0 if self._is_clear(arrow.source, arrow.target) else 2
+
+    def _is_clear(self, source: str, target: str) -> bool:
+        line = self._centre(source) * (1 - _ALONG) + self._centre(target) * _ALONG
+        others = (box for node, box in self.boxes.items() if node not in (source, target))
+        return not any(_inside(line, box, 6).any() for box in others)
+
+    def _route(self, arrow: Arrow) -> None:
+        if arrow.source and arrow.target:
+            choices = list(self._links(arrow.source, arrow.target))
+        else:
+            choices = list(self._stubs(arrow))
+        costs = [
+            self.room.under_line(route[2:-2])
+            + 0.4 * rank
+            + min(map(self.room.under_box, self._spots(arrow, route)), default=0) / 4
+            for rank, route in enumerate(choices)
+        ]
+        self.routes[arrow] = choices[int(np.argmin(costs))]
+        for shift in ((0, 0), (0, 1.5), (0, -1.5), (1.5, 0), (-1.5, 0)):
+            self.room.add_line(self.routes[arrow] + shift, 0.5)
+
+    def _links(self, source: str, target: str) -> Iterator[Floats]:
+        start, end = self._centre(source), self._centre(target)
+        length = float(np.hypot(*(end - start)))
+        right = (end - start)[::-1] * (1, -1) / length
+        if self._is_clear(source, target):
+            two_way = any((a.target, a.source) == (source, target) for a in self.arrows)
+            line = start * (1 - _ALONG) + end * _ALONG - right * 4.5 * two_way
+            yield self._trimmed(line, source, target)
+            return
+        for bend in (50, 70, 95, 125):
+            for side in (1, -1):
+                lift = right * side * bend
+                pull = (end - start) * 0.1
+                a, b, t = start + lift + pull, end + lift - pull, _ALONG
+                curve = (1 - t) ** 3 * start + 3 * t * (1 - t) * ((1 - t) * a + t * b) + t**3 * end
+                yield self._trimmed(curve, source, target)
+
+    def _stubs(self, arrow: Arrow) -> Iterator[Floats]:
+        node = arrow.source or arrow.target
+        assert node
+        angles = (270, 90, 0, 180, 305, 235, 55, 125)
+        for angle in angles if arrow.source else (180, 90, 270, 0, 125, 55, 235, 305):
+            direction = np.array([math.cos(math.radians(angle)), math.sin(math.radians(angle))])
+            ray = self._trimmed(self._centre(node) + 150 * direction * _ALONG, node)
+            line = ray[0] + _STUB * direction * _ALONG
+            yield line if arrow.source else line[::-1]
+
+    def _trimmed(self, curve: Floats, *nodes: str) -> Floats:
+        """The part of a curve that lies outside some boxes."""
+        fine = np.linspace(0, len(curve) - 1, 900)
+        curve = np.column_stack([np.interp(fine, np.arange(len(curve)), c) for c in curve.T])
+        for node in nodes:
+            curve = curve[~_inside(curve, self.boxes[node], 0 if is_junction(node) else 2)]
+        return curve[np.linspace(0, len(curve) - 1, len(_ALONG)).astype(int)]
+
+    def _spots(self, arrow: Arrow, route: Floats) -> list[Box]:
+        """Where an arrow's label could stand, best first."""
+        text = self.texts[arrow]
+        if not text:
+            return []
+        size = np.array([text_width(text) + 2, text_height(text)])
+
+        def beside(point: Floats, direction: Floats) -> Box:
+            direction = direction / np.hypot(*direction)
+            x, y = point + direction * (np.abs(direction) @ size / 2 + 4)
+            return box_at(x, y, *size)
+
+        spots = []
+        if not (arrow.source and arrow.target):
+            free, held = (route[-1], route[0]) if arrow.source else (route[0], route[-1])
+            spots.append(beside(free, free - held))
+        for index in (30, 22, 38, 14, 46):
+            normal = (route[index + 2] - route[index - 2])[::-1] * (-1, 1)
+            bulge = route[30] - (route[0] + route[-1]) / 2
+            outward = bulge if np.hypot(*bulge) > 3 else np.array([0.01, 1.0])
+            normal = normal if normal @ outward > 0 else -normal
+            spots += [beside(route[index], normal), beside(route[index], -normal)]
+        return spots
+
+    def _label(self, arrow: Arrow) -> None:
+        if spots := self._spots(arrow, self.routes[arrow]):
+            self.labels[arrow] = self.room.claim(spots)
+
+    def _add_influences(self, arrows: list[Arrow]) -> None:
+        """From an infected compartment to a flow of another group that it drives."""
+        for arrow in arrows if len(self.groups) == 2 else []:
+            own = next(group for group in self.groups if arrow.source in group)
+            for node in sorted(arrow.reads - own.keys()):
+                start, end = self._centre(node), self.routes[arrow][30]
+                line = self._trimmed(start * (1 - _ALONG) + end * _ALONG, node)[:-2]
+                if not any(_inside(line, box, 1).any() for box in self.boxes.values()):
+                    self.influences.append(line)
+                    self.room.add_line(line)
+
+    def paint(self) -> Canvas:
+        corners = [np.reshape(box, (2, 2)) for box in (*self.boxes.values(), *self.labels.values())]
+        ink = np.concatenate([*corners, *self.routes.values()])
+        low, high = ink.min(axis=0) - 4, ink.max(axis=0) + 4
+        foot = sum(text_height(note) + 2 for note in self.notes)
+        canvas = Canvas(high[1] - low[1] + foot, max(WIDTH, high[0] - low[0]))
+        shift = np.array([(canvas.width - high[0] - low[0]) / 2, foot - low[1]])
+
+        colours = compartment_colours(self.model.compartments)
+        for node, (left, bottom, right, top) in self.boxes.items():
+            x, y = self._centre(node) + shift
+            if is_junction(node):
+                canvas.add(Circle((x, y), 1.8, color=_FLOW.colour, linewidth=0))
+                continue
+            corner, size = (left + shift[0], bottom + shift[1]), (right - left, top - bottom)
+            box = FancyBboxPatch(corner, *size, "round,pad=0,rounding_size=4", linewidth=1.3)
+            box.set(facecolor=mix(colours[node], WHITE, 0.85), edgecolor=colours[node])
+            canvas.add(box)
+            canvas.text(x, y, self.names[node], _NAME_SIZE)
+        for arrow, route in self.routes.items():
+            _paint_arrow(canvas, route + shift, _FLOW, head=not is_junction(arrow.target))
+        for line in self.influences:
+            _paint_arrow(canvas, line + shift, _INFLUENCE, head=True)
+        for arrow, label in self.labels.items():
+            x, y = np.reshape(label, (2, 2)).mean(axis=0) + shift
+            canvas.text(x, y, self.texts[arrow])
+        for note in self.notes:
+            canvas.text(canvas.width / 2, foot - text_height(note) / 2, note, NORMAL)
+            foot -= text_height(note) + 2
+        return canvas
+
+
+def _inside(points: Floats, box: Box, margin: float) -> Floats:
+    within = (points >= np.subtract(box[:2], margin)) & (points <= np.add(box[2:], margin))
+    return np.asarray(within.all(axis=1))
+
+
+def _paint_arrow(canvas: Canvas, route: Floats, look: Look, head: bool) -> None:
+    if head:
+        tip = route[-1]
+        route = route[np.hypot(*(route - tip).T) >= _HEAD]
+        back = (route[-1] - tip) / np.hypot(*(route[-1] - tip)) * _HEAD
+        side = 0.4 * back[::-1] * (1, -1)
+        canvas.add(Polygon([tip, tip + back + side, tip + back - side], color=look.colour, lw=0))
+        route = np.vstack([route, tip + 0.8 * back])
+    canvas.line(route[:, 0].tolist(), route[:, 1].tolist(), look, snap=False)
