@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -13,7 +14,8 @@ from epiclaims.analysis.fit.losses import LeastSquares
 from epiclaims.model.run import Floats
 
 _REACH = 28.0  # how far a position may go: about a billion times the start
-_STEP = 1e-6
+_FORWARD_STEP = 1e-6
+_CENTRAL_STEP = 1e-4
 _ITERATIONS = 100
 _RADII = np.log([10.0, 1e3, 30.0, 1e6])  # the factor that each round's starts spread over
 
@@ -28,7 +30,10 @@ class Axes:
         self._unit = np.where((low < 0) & (high > 0), size, size / 1e3)
         self.low = np.maximum(np.arcsinh(low / self._unit), -_REACH)
         self.high = np.minimum(np.arcsinh(high / self._unit), _REACH)
-        self.start = np.clip(np.arcsinh(inside / self._unit), self.low, self.high)
+        self.start = self.position(inside)
+
+    def position(self, values: Floats) -> Floats:
+        return np.asarray(np.clip(np.arcsinh(values / self._unit), self.low, self.high))
 
     def values(self, position: Floats) -> Floats:
         return np.asarray(np.clip(self._unit * np.sinh(position), *self.bounds))
@@ -67,21 +72,47 @@ class Surface:
         return Point(position, mean, dispersion, self.loss.cost(mean, dispersion))
 
     def slopes(
-        self, function: Callable[[Floats], Floats], position: Floats, free: list[int]
+        self,
+        function: Callable[[Floats], Floats],
+        position: Floats,
+        free: Sequence[int],
+        central: bool = False,
     ) -> Floats:
-        """Forward differences, or backward ones at a bound or where the model fails."""
-        here = function(position)
+        """Finite differences, which are one-sided at a bound or where the model fails."""
+        here, step = function(position), _CENTRAL_STEP if central else _FORWARD_STEP
         slopes = np.zeros((len(here), len(free)))
         for column, index in enumerate(free):
-            for step in (_STEP, -_STEP):
+            sides = []
+            for change in (step, -step):
                 moved = position.copy()
-                moved[index] += step
+                moved[index] += change
                 if self.axes.low[index] <= moved[index] <= self.axes.high[index]:
-                    change = (function(moved) - here) / step
-                    if np.isfinite(change).all():
-                        slopes[:, column] = change
-                        break
+                    slope = (function(moved) - here) / change
+                    sides += [slope] if np.isfinite(slope).all() else []
+                if sides and not central:
+                    break
+            slopes[:, column] = sum(sides) / max(len(sides), 1)
         return slopes
+
+    def polish(self, point: Point, slack: float) -> Point:
+        """Gauss-Newton steps too short for the cost to judge through the solver's rounding."""
+        for _ in range(5):
+            position, residuals = point.position, self._residuals(point.dispersion)
+            free = np.flatnonzero((self.axes.low < position) & (position < self.axes.high)).tolist()
+            here, moved = residuals(position), position.copy()
+            slopes = self.slopes(residuals, position, free, central=True)
+            moved[free] -= np.linalg.lstsq(slopes, here, rcond=1e-6)[0]
+            length = np.abs(moved - position).max(initial=0)
+            if not 1e-9 < length < 1e-3:
+                break
+            after = self.at(np.clip(moved, self.axes.low, self.axes.high))
+            if after.cost > point.cost + slack:
+                break
+            point = replace(after, converged=point.converged)
+        return point
+
+    def _residuals(self, dispersion: float) -> Callable[[Floats], Floats]:
+        return lambda position: self.loss.residuals(self.mean(position), dispersion)
 
     def descend(self, position: Floats, tolerance: float, held: int | None = None) -> Point:
         """The nearest minimum, fitting the parameters and the dispersion in turn."""
@@ -108,9 +139,7 @@ class Surface:
             position[free] = origin + offset - 1
             return position
 
-        def residuals(position: Floats) -> Floats:
-            return self.loss.residuals(self.mean(position), dispersion)
-
+        residuals = self._residuals(dispersion)
         # The solver's first step is as long as its starting vector, so that is made of ones.
         ones = np.ones(len(free))
         if not np.isfinite(residuals(placed(ones))).all():
@@ -125,8 +154,7 @@ class Surface:
             gtol=1e-15,
             max_nfev=_ITERATIONS,
         )
-        point = self.at(placed(result.x))
-        return Point(point.position, point.mean, point.dispersion, point.cost, result.status > 0)
+        return replace(self.at(placed(result.x)), converged=result.status > 0)
 
 
 def minima(surface: Surface) -> list[Point]:
@@ -145,7 +173,16 @@ def minima(surface: Surface) -> list[Point]:
         best, *others = found = sorted(found, key=_cost)
         if any(np.abs(other.position - best.position).max() < 0.01 for other in others):
             break
-    return found
+    swaps = sorted(map(surface.at, _swapped(axes, found[0].position)), key=_cost)
+    return sorted(found + [surface.descend(p.position, 1e-6) for p in swaps[:1]], key=_cost)
+
+
+def _swapped(axes: Axes, position: Floats) -> Iterator[Floats]:
+    """Two rates in a chain, such as those of latency and recovery, often fit as well exchanged."""
+    for first, second in combinations(range(len(position)), 2):
+        values = axes.values(position)
+        values[[first, second]] = values[[second, first]]
+        yield axes.position(values)
 
 
 def _cost(point: Point) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
@@ -101,7 +101,7 @@ def _refine(
 ) -> tuple[Point, Curvature, list[_Estimate]]:
     """Polish a minimum and profile it, starting again if a profile finds a lower one."""
     for _ in range(_RESTARTS):
-        best = _onto_bounds(surface, surface.descend(point.position, 1e-12))
+        best = _settle(surface, surface.descend(point.position, 1e-10))
         shape = curvature(surface, best, _freedom(best))
         try:
             return (
@@ -111,20 +111,20 @@ def _refine(
             )
         except Improved as improved:
             point = improved.point
-    best = Point(point.position, point.mean, point.dispersion, point.cost, converged=False)
+    best = replace(point, converged=False)
     values = surface.axes.values(best.position).tolist()
     unknown = [_Estimate(n, v, *[math.nan] * 3) for n, v in zip(names, values, strict=True)]
     return best, shape, unknown
 
 
-def _onto_bounds(surface: Surface, best: Point) -> Point:
-    """The solver stays strictly inside the bounds, so put on a bound what only just misses it."""
+def _settle(surface: Surface, best: Point) -> Point:
+    """Polish a minimum, first putting on a bound what the solver has left just inside it."""
     axes, position = surface.axes, best.position
     for edge in (axes.low, axes.high):
         position = np.where(np.abs(position - edge) < 1e-4, edge, position)
-    moved = surface.at(position)
+    moved = replace(surface.at(position), converged=best.converged)
     slack = 1e-6 * surface.loss.allowance(best.cost, _freedom(best))
-    return moved if (position != best.position).any() and moved.cost <= best.cost + slack else best
+    return surface.polish(moved if moved.cost <= best.cost + slack else best, slack)
 
 
 def _estimate(surface: Surface, best: Point, shape: Curvature, index: int, name: str) -> _Estimate:

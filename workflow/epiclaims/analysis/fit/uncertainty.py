@@ -10,7 +10,6 @@ import numpy as np
 from epiclaims.analysis.fit.search import Point, Surface
 from epiclaims.model.run import Floats
 
-_STEP = 1e-4
 _COLLINEAR = 1e-5  # a singular value that differences of the solver's output can't tell from 0
 _FAR = math.log(1e4)  # an interval that reaches this factor past the estimate is open
 
@@ -35,9 +34,7 @@ class Curvature:
 
 def curvature(surface: Surface, best: Point, freedom: int) -> Curvature:
     size = len(best.position)
-    slopes = np.zeros((len(best.mean), size))
-    for index in range(size):
-        slopes[:, index] = _central_slope(surface, best, index)
+    slopes = surface.slopes(surface.mean, best.position, range(size), central=True)
     slopes /= np.sqrt(surface.loss.variance(best.mean, best.dispersion, freedom))[:, None]
     lengths = np.linalg.norm(slopes, axis=0)
     active = np.flatnonzero(lengths)
@@ -48,19 +45,6 @@ def curvature(surface: Surface, best: Point, freedom: int) -> Curvature:
     covariance = np.zeros((size, size))
     covariance[np.ix_(active, active)] = root.T @ root
     return Curvature(covariance, np.flatnonzero(lengths == 0).tolist(), tied.tolist())
-
-
-def _central_slope(surface: Surface, best: Point, index: int) -> Floats:
-    ends = []
-    for step in (-_STEP, _STEP):
-        moved = best.position.copy()
-        moved[index] = np.clip(
-            moved[index] + step, surface.axes.low[index], surface.axes.high[index]
-        )
-        mean = surface.mean(moved)
-        ends.append((moved, mean) if np.isfinite(mean).all() else (best.position, best.mean))
-    (left, below), (right, above) = ends
-    return np.asarray((above - below) / ((right - left)[index] or 1.0))
 
 
 def interval_end(

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 
@@ -132,7 +133,7 @@ def _shifted(times: list[float], start: str, locate: Locate) -> list[float]:
         hint = "give the number that is time 0, or format the column as dates"
         cause = f"the time column holds numbers, but '{start}' is not one"
         raise InputError(cause, locate("start"), hint)
-    return [float(f"{time - origin:.12g}") if origin else time for time in times]
+    return [float(Decimal(repr(time)) - Decimal(repr(origin))) for time in times]
 
 
 def _dated(

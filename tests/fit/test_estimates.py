@@ -1,0 +1,192 @@
+"""Estimates and intervals against published values, closed forms and known parameters."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import optimize, stats
+from scipy.integrate import solve_ivp
+
+from epiclaims.analysis.fit import fit
+
+COUNTS = np.array([4, 19, 7, 2, 31, 11, 9, 0, 16, 5, 24, 8])
+ARRIVALS = {"flows": ["-> I: rate"], "initial": {"I": 0}, "values": {"rate": 1}}
+LINE = {"flows": ["-> I: slope"], "initial": {"I": "level"}, "values": {"level": 1, "slope": 1}}
+DECAY = {"flows": ["I ->: k * I"], "initial": {"I": 100}, "values": {"k": 1}}
+
+
+def solved(scenario):
+    solution = fit(scenario, scenario.runs[0])
+    return solution, solution.details["estimates"]
+
+
+def sir(times, beta, gamma, first=1.0):
+    def slope(_, y):
+        return [-beta * y[0] * y[1] / 763, beta * y[0] * y[1] / 763 - gamma * y[1]]
+
+    start = [763 - first, first]
+    return solve_ivp(slope, (0, times[-1]), start, "DOP853", times, rtol=1e-12, atol=1e-12).y
+
+
+@pytest.mark.parametrize("start", [(1, 0.5), (0.001, 0.001), (0.01, 30), (0, 0)])
+def test_the_boarding_school_from_good_and_poor_starts(scenario, start):
+    solution, table = solved(scenario(values=dict(zip(("beta", "gamma"), start, strict=True))))
+    assert solution.scalars["fitted(beta)"] == approx(1.669, abs=5e-4)
+    assert solution.scalars["fitted(gamma)"] == approx(0.4435, abs=5e-5)
+    assert solution.notes == []
+    residuals = solution.details["residuals"]
+    assert residuals["fitted"] == approx(sir(np.arange(1, 15), *table["estimate"])[1], rel=1e-7)
+    assert residuals["fitted"] == approx(solution.columns["value"][1:, 1], rel=1e-7)
+    assert (residuals["residual"] == residuals["observed"] - residuals["fitted"]).all()
+
+
+def test_a_straight_line_has_the_textbook_intervals(scenario):
+    times = np.array([0, 0.3, 1.7, 2.2, 4.05, 6.5, 7, 9.99])
+    y = 20 + 3 * times + np.random.default_rng(0).normal(size=8)
+    line, t = stats.linregress(times, y), stats.t.ppf(0.975, 6)
+    best, errors = np.array([line.intercept, line.slope]), [line.intercept_stderr, line.stderr]
+    solution, table = solved(scenario(times, y, **LINE))
+    assert table["estimate"] == approx(best, rel=1e-6)
+    assert table["standard_error"] == approx(errors, rel=1e-5)
+    assert table["high"] - best == approx(t * np.array(errors), rel=1e-3)
+    assert best - table["low"] == approx(t * np.array(errors), rel=1e-3)
+    assert solution.scalars["r_squared()"] == approx(line.rvalue**2)
+    gaps = y - best[0] - best[1] * times
+    likelihood = stats.norm.logpdf(gaps, scale=gaps.std()).sum()
+    assert solution.scalars["aic()"] == approx(6 - 2 * likelihood)
+
+
+def test_a_poisson_rate_has_its_likelihood_ratio_interval(scenario):
+    keys = {"observe": {"y": "-> I"}, "loss": "Poisson"}
+    solution, table = solved(scenario(range(1, 13), COUNTS, fit=keys, **ARRIVALS))
+    mean = COUNTS.mean()
+    assert table["estimate"] == approx([mean], rel=1e-6)
+    assert table["standard_error"] == approx([np.sqrt(mean / 12)], rel=1e-5)
+    best = stats.poisson.logpmf(COUNTS, mean).sum()
+    assert solution.scalars["log_likelihood()"] == approx(best)
+    assert table["low"][0] < mean < table["high"][0]
+    for end in (table["low"], table["high"]):
+        drop = best - stats.poisson.logpmf(COUNTS, end[0]).sum()
+        assert 2 * drop == approx(stats.chi2.ppf(0.95, 1), rel=1e-3)
+    assert "negative-binomial" in solution.notes[0]
+
+
+def test_a_negative_binomial_profiles_its_dispersion(scenario):
+    def profile(mean):
+        def cost(k):
+            return -2 * stats.nbinom.logpmf(COUNTS, k, k / (k + mean)).sum()
+
+        return optimize.minimize_scalar(cost, bounds=(0.01, 100))
+
+    keys = {"observe": {"y": "-> I"}, "loss": "negative-binomial"}
+    solution, table = solved(scenario(range(1, 13), COUNTS, fit=keys, **ARRIVALS))
+    best = profile(COUNTS.mean())
+    assert table["estimate"] == approx([COUNTS.mean()], rel=1e-6)
+    assert solution.scalars["dispersion()"] == approx(best.x, rel=1e-4)
+    assert solution.scalars["aic()"] == approx(best.fun + 4)
+    for end in (table["low"], table["high"]):
+        assert profile(end[0]).fun - best.fun == approx(stats.chi2.ppf(0.95, 1), rel=1e-3)
+
+
+def test_an_initial_value_is_recovered_from_scaled_incidence(scenario):
+    times = np.arange(0, 16, 1.5)
+    cases = -0.4 * np.diff(sir(times, 1.5, 0.5, 3.0)[0])
+    keys = {"observe": {"y": "rho * (S → I)"}, "parameters": ["beta", "first", "rho"]}
+    fitted = scenario(
+        times[1:],
+        cases,
+        initial={"S": "763 - first", "I": "first", "R": 0},
+        values={"beta": 1, "gamma": 0.5, "first": 1, "rho": 1},
+        fit=keys | {"bounds": {"rho": [0, 1]}},
+    )
+    solution, table = solved(fitted)
+    assert table["estimate"] == approx([1.5, 3, 0.4], rel=1e-5)
+    assert solution.columns["value"].shape == (15, 3)
+
+
+@pytest.mark.parametrize(
+    ("times", "period", "lengths"),
+    [
+        ([2, 4, 6], None, [2, 2, 2]),
+        ([2, 4, 9], "since-last-row", [2, 2, 5]),
+        ([2, 4, 9], "1/2", [0.5, 0.5, 0.5]),
+        (["2020-03-01", "2020-03-08", "2020-03-15"], None, [7, 7, 7]),
+    ],
+)
+def test_the_period_that_a_count_covers(scenario, times, period, lengths):
+    keys = {"observe": {"y": "-> I"}, "period": period}
+    _, table = solved(scenario(times, 6 * np.array(lengths), fit=keys, **ARRIVALS))
+    assert table["estimate"] == approx([6], rel=1e-6)
+
+
+def test_a_missing_count_does_not_lengthen_the_next_period(scenario):
+    keys = {"observe": {"y": "-> I"}}
+    solution, table = solved(scenario(range(5), [50, 6, "NA", 6, 6], fit=keys, **ARRIVALS))
+    assert table["estimate"] == approx([6], rel=1e-6)
+    assert solution.details["residuals"]["time"].tolist() == [1, 3, 4]
+    assert any("before time 0" in note for note in solution.notes)
+
+
+@pytest.mark.parametrize(
+    ("keys", "factor"),
+    [({"method": "difference"}, 0.7), ({"method": "rk2", "dt": 1}, 1 - 0.3 + 0.3**2 / 2)],
+)
+def test_stepped_methods_are_fitted_as_they_step(scenario, keys, factor):
+    times = np.array([1, 2, 5, 9])
+    _, table = solved(scenario(times, 100 * factor**times, **DECAY, **keys))
+    assert table["estimate"] == approx([0.3], rel=1e-6)
+
+
+def test_data_past_until_still_see_their_events(scenario):
+    times = np.arange(1.0, 11)
+    y = 100 * np.exp(-0.3 * np.minimum(times, 6.5))
+    events = [{"at": 6.5, "set": {"k": 0}}]
+    solution, table = solved(scenario(times, y, **DECAY, until=3, events=events))
+    assert table["estimate"] == approx([0.3], rel=1e-6)
+    assert len(solution.columns["value"]) == 4
+
+
+def test_bounds_may_allow_a_negative_value(scenario):
+    times = np.arange(1.0, 6)
+    keys = {"bounds": {"k": ["-inf", None]}}
+    _, table = solved(scenario(times, 100 * np.exp(0.2 * times), **DECAY, fit=keys))
+    assert table["estimate"] == approx([-0.2], rel=1e-6)
+
+
+def test_an_estimate_on_a_bound(scenario):
+    solution, table = solved(scenario(fit={"bounds": {"beta": [0, 1.5]}}))
+    assert (table["estimate"][0], table["high"][0]) == (1.5, 1.5)
+    assert len(solution.notes) == 1 and "beta sits on its bound of 1.5" in solution.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("rate", "words"),
+    [
+        ("a * b", "can't identify a and b separately"),
+        ("a + b", "can't identify a and b separately"),
+        ("a if t < 99 else b", "can't identify b: nothing observed"),
+        ("a * (1 - exp(-b * t))", "can't identify b: its 95% interval"),
+    ],
+)
+def test_parameters_that_the_data_cannot_identify(scenario, rate, words):
+    times = np.arange(1.0, 7)
+    y = 100 * np.exp(-0.3 * times) + [-1, 1, -1, 1, -1, 1]
+    model = DECAY | {"flows": [f"I ->: ({rate}) * I"], "values": {"a": 1, "b": 1}}
+    solution, table = solved(scenario(times, y, **model))
+    assert words in solution.notes[0]
+    assert table["high"][1] == np.inf
+
+
+def test_two_equally_good_fits_are_reported(scenario):
+    times = np.arange(1.0, 9)
+    y = 100 * (np.exp(-0.2 * times) + np.exp(-2 * times)) + 0.1 * (-1) ** times
+    flows, initial = ["I ->: a * I", "J ->: b * J"], {"I": 100, "J": 100}
+    both = scenario(times, y, flows, initial, {"a": 0.1, "b": 1}, {"observe": {"y": "I + J"}})
+    solution, table = solved(both)
+    assert sorted(table["estimate"]) == approx([0.2, 2], rel=0.02)
+    assert "one best fit" in solution.notes[0]
+
+
+def test_a_fit_repeats_exactly(scenario):
+    first, second = (solved(scenario(range(1, 13), COUNTS, **DECAY))[0] for _ in range(2))
+    assert first.scalars == second.scalars
+    assert (first.details["estimates"]["low"] == second.details["estimates"]["low"]).all()
