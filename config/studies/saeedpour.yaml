@@ -171,7 +171,10 @@ claims:
       {infected} cases after two years.
     correction:
       says: At each β tried, the infected rise every day and head for N.
-      holds: always(t == 0 or I > previous(I) or S < 1e-6) and equilibrium(I) > N - 0.5
+      label: rises daily
+      values:
+        limit: {measure: equilibrium(I)}
+      holds: always(t == 0 or I > previous(I) or S < 1e-6) and limit > N - 0.5
 
   - id: equilibrium-76
     section: "2.1"
@@ -243,6 +246,7 @@ claims:
       far from the rates used here.
     correction:
       says: The infected rise every day.
+      label: rises daily
       holds: always(t == 0 or I > previous(I))
 
   - id: sigma-two

@@ -56,7 +56,10 @@ claims:
   - id: all-infected
     says: The number infected keeps rising until everyone is infected.
     scenario: outbreak
-    holds: always(I >= previous(I) - 1e-6) and final(S) < 0.5
+    label: never falls
+    values:
+      left: {across: max, measure: final(S), label: most people left at the end}
+    holds: always(I >= previous(I) - 1e-6) and left < 0.5
 
   - id: constant-total
     says: Those who leave S are those who enter I, so the total stays at 100.

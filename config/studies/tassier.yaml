@@ -157,6 +157,7 @@ claims:
     section: "2"
     says: The infected multiply if αγ is above 1, and dwindle if it is below.
     scenario: geometric
+    label: in every period of each example
     holds: always(t == 0 or (I > previous(I)) == (alpha * gamma > 1)
       and (I < previous(I)) == (alpha * gamma < 1))
 
@@ -164,6 +165,7 @@ claims:
     section: "3"
     says: The infected fraction rises exactly when βs/κ is above 1.
     scenario: contacts
+    label: in every period at each β
     holds: always(abs(I - previous(I)) < 1e-12
       or (I > previous(I)) == (beta * previous(S) / kappa > 1))
 
@@ -335,7 +337,6 @@ claims:
     values:
       exact: {scenario: chaos-exact, measure: "100 * at(I, 50)", label: "% with 60 digits"}
       double: {measure: "100 * at(I, 50)", label: in double precision}
-      reordered: {scenario: chaos-reordered, measure: "100 * at(I, 50)", label: reordered}
       e79: {scenario: chaos-exact, where: {i0: 0.79}, measure: "100 * at(I, 50)"}
       e80: {scenario: chaos-exact, where: {i0: 0.8}, measure: "100 * at(I, 50)"}
       e81: {scenario: chaos-exact, where: {i0: 0.81}, measure: "100 * at(I, 50)"}

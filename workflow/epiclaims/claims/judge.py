@@ -108,8 +108,8 @@ def _holds(check: Check, points: list[Context], blank: Checked) -> Checked:
     condition = check.main.expr
     ends = [decide(context, condition) for context in points]
     verdict = _verdict(all(end[0].all() for end in ends), all(end[1].all() for end in ends))
-    parts = {show(part): part for part in _measured_parts(condition, check)}
-    found = {text: _estimates(part, points) for text, part in parts.items()}
+    parts = _labelled_parts(check)
+    found = {text: _estimates(part, points) for text, (_, part) in parts.items()}
     estimates = [estimate for values in found.values() for estimate in values]
     note = ""
     if any(e.value == math.inf for e in estimates) and _waits(condition, check):
@@ -119,16 +119,13 @@ def _holds(check: Check, points: list[Context], blank: Checked) -> Checked:
     elif verdict == "inconclusive":
         note = _TOO_NOISY if any(e.error for e in estimates) else "a value in it is undefined"
     evidence = [
-        (
-            check.values[text].label if text in check.values else text,
-            _listed([_truth_or_number(parts[text], value) for value in values], values),
-        )
+        (parts[text][0], _listed([_truth_or_number(parts[text][1], v) for v in values], values))
         for text, values in found.items()
     ]
     first = next(iter(found.values()), [])
     return replace(
         blank,
-        computed="; ".join(f"{label} = {text}" for label, text in evidence),
+        computed="; ".join(f"{label}: {text}" for label, text in evidence),
         standard_error=max((e.error for e in estimates), default=0.0) or None,
         verdict=verdict,
         note=note,
@@ -168,8 +165,20 @@ def _estimates(expr: Expr, points: list[Context]) -> list[Estimate]:
     return [Estimate.of(context.value(expr)) for context in points]
 
 
+def _labelled_parts(check: Check) -> dict[str, tuple[str, Expr]]:
+    """What to show of a condition, by its text: measures first, then values as declared."""
+    parts = {show(part): part for part in _measured_parts(check.main.expr, check)}
+    direct = [text for text in parts if text not in check.values]
+    measured = [text for text in direct if any(map(measure_of, walk(parts[text])))]
+    named = {name: probe.label for name, probe in check.values.items() if name in parts}
+    labels = {text: text for text in (measured if measured or named else direct)}
+    if labels and check.spec.label:
+        labels[next(iter(labels))] = check.spec.label
+    return {text: (label, parts[text]) for text, label in (labels | named).items()}
+
+
 def _measured_parts(expr: Expr, check: Check) -> Iterator[Expr]:
-    """What to show of a condition: its named values, and each side that calls a measure."""
+    """A condition's named values, and each side of a comparison that reads more than those."""
     if isinstance(expr, Op) and expr.op in (*LOGIC, *COMPARISONS):
         for arg in expr.args:
             yield from _measured_parts(arg, check)

@@ -136,7 +136,7 @@ class _Planner:
             outcomes = self.results.outcomes(scenario.name, spec.where, self.place("where"))
         elif spec.where and not scenario:
             raise InputError("'where' needs a 'scenario'", self.place("where"))
-        main = Probe(expr, outcomes, spec.across, False, show(expr), self.place(key))
+        main = Probe(expr, outcomes, spec.across, False, spec.label or show(expr), self.place(key))
         if spec.across is not None and spec.equals is None:
             raise InputError("on a claim, 'across' goes with 'equals'", self.place("across"))
         self.require_one_point(main, spec.equals is None)

@@ -14,9 +14,11 @@ def stored_claims(build: Build) -> list[Checked]:
 
 def evidence(claim: Checked) -> str:
     """What was stated and what was found, in a phrase."""
-    parts = [f"{label} = {value}" for label, value in claim.evidence]
+    parts = [f"{label}: {value}" for label, value in claim.evidence]
     if claim.test == "equals" and claim.tolerance is not None:
-        parts = [f"stated {claim.stated} ± {claim.tolerance:.3g}, computed {claim.evidence[0][1]}"]
+        percent = claim.stated.endswith("%")
+        allowed = f"{100 * claim.tolerance:.3g}%" if percent else f"{claim.tolerance:.3g}"
+        parts = [f"stated {claim.stated} ± {allowed}, computed {claim.evidence[0][1]}"]
     return printable("; ".join(filter(None, [*parts, claim.note])))
 
 

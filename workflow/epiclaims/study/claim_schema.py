@@ -44,7 +44,12 @@ class CheckSpec(Selection):
     formula: Formula | None = Field(
         None, description="A stated formula in the parameters, to compare with the derived one."
     )
-    holds: Formula | None = Field(None, description="A condition that should be true.")
+    holds: Formula | None = Field(
+        None, description="A condition that should be true, at every point that `where` leaves."
+    )
+    label: Text = Field(
+        "", description="What the report calls `measure`, or the first measure in `holds`."
+    )
 
     @model_validator(mode="after")
     def _one_test(self) -> Self:
