@@ -1,13 +1,15 @@
 """Limits on processor time: the backstop behind the fixed bounds on steps and sizes."""
 
 import math
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from inspect import CO_GENERATOR
+from threading import current_thread, main_thread
 from time import thread_time
-from typing import Any
+from types import FrameType
 
 from epiclaims.errors import Undefined
 
@@ -37,19 +39,37 @@ def limit(seconds: float) -> Iterator[None]:
 
 @contextmanager
 def interrupting(seconds: float) -> Iterator[None]:
-    """A `limit` for code that never calls `check`. Unlike a signal, it works in any thread."""
-    calls, previous = 0, sys.gettrace()
+    """A `limit` for code that never calls `check`."""
+    has_signals = hasattr(signal, "setitimer") and current_thread() is main_thread()
+    with limit(seconds), _by_timer() if has_signals else _by_tracing():
+        yield
 
-    def on_call(frame: Any, *_: Any) -> None:
-        nonlocal calls
-        calls += 1
-        # Python discards what a generator raises while it is being closed.
-        if not calls % 64 and not frame.f_code.co_flags & CO_GENERATOR:
-            check()
 
-    with limit(seconds):
-        sys.settrace(on_call)
-        try:
-            yield
-        finally:
-            sys.settrace(previous)
+@contextmanager
+def _by_timer() -> Iterator[None]:
+    previous = signal.signal(signal.SIGVTALRM, lambda _, frame: _check_in(frame))
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0.02, 0.02)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+
+
+@contextmanager
+def _by_tracing() -> Iterator[None]:
+    """Works in any thread, but slows the code about threefold."""
+    previous = sys.gettrace()
+    sys.settrace(lambda frame, *_: _check_in(frame))
+    try:
+        yield
+    finally:
+        sys.settrace(previous)
+
+
+def _check_in(frame: FrameType | None) -> None:
+    """Spares generators, whose exceptions Python may discard, and the limits' own clean-up."""
+    if frame is None or frame.f_code.co_flags & CO_GENERATOR:
+        return
+    if frame.f_globals.get("__name__") not in (__name__, "contextlib", "signal", "enum"):
+        check()

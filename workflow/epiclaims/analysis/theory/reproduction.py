@@ -24,7 +24,7 @@ def reproduction_number(system: System) -> float:
     new_infections, transitions = (part @ gradients for part in split_changes(system))
     exits = np.linalg.eigvals(transitions)
     if exits.real.min() <= 1e-13 * np.abs(exits).max():
-        raise Undefined("an infection never ends in this model, so R0 has no finite value")
+        raise Undefined("an infection never ends in this model, so R₀ has no finite value")
     if system.is_map and transitions.diagonal().max() > 1 + 1e-12:
         raise Undefined("more leave an infected compartment in one step than are in it")
     if new_infections.min() < 0:

@@ -95,6 +95,13 @@ class System:
             states[..., index] += (self.start - states) @ law
         return states
 
+    def named_total(self, law: Floats) -> str | None:
+        """The declared population size, such as N or N_h, that a conserved total equals."""
+        size = law @ self.start
+        sizes = (name for name in self.run.parameters if name[0] == "N")
+        equal = [name for name in sizes if np.isclose(self.run.parameters[name], size, 1e-12, 0)]
+        return equal[0] if len(equal) == 1 else None
+
     def describe(self, state: Floats) -> str:
         pairs = list(zip(self.model.compartments, state, strict=True))
         text = ", ".join(f"{name} = {value:.6g}" for name, value in pairs[:8])

@@ -1,0 +1,112 @@
+"""Stated formulas against derived ones, and the limits on time."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from epiclaims.analysis.measures import parse_measure
+from epiclaims.analysis.theory import clock
+from epiclaims.analysis.theory.formulas import compare
+from epiclaims.errors import Undefined
+from epiclaims.model.scenario import Scenario
+from support import single
+from theory.models import HOST_VECTOR, LOGISTIC, SEIR, SIR, SIRS, SIS, TWO_GROUPS, VITAL
+
+DECLARED = SIS | {"parameters": SIS["parameters"] | {"N": 100, "sigma": "beta / gamma"}}
+MATURING = {
+    "flows": ["S -> I: beta * exp(-mu * tau) * S * I / N", "I -> S: gamma * I"],
+    "initial": SIS["initial"],
+    "parameters": SIS["parameters"] | {"mu": 0.1, "tau": 2},
+}
+
+
+def compared(model, measure, formula, method="ode", **keys):
+    scenario = Scenario(single(**model, method=method, until=10, **keys), "main")
+    return compare(scenario.runs, *(parse_measure(t, scenario, None) for t in (measure, formula)))
+
+
+@pytest.mark.parametrize(
+    ("model", "measure", "formula"),
+    [
+        (SIS, "equilibrium(I)", "N * (1 - 1 / R0())"),
+        (DECLARED, "endemic(I)", "N * (1 - 1 / sigma)"),
+        (SIS, "disease_free_growth()", "beta - gamma"),
+        (SIS, "endemic_growth()", "gamma - beta"),
+        (SIS, "endemic_multiplier()", "abs(1 - beta + gamma)"),
+        (SIR, "R0()", "beta * days"),
+        (SIRS, "endemic(R) / N", "b / c * (1 - b / a) / (1 + b / c)"),
+        (SEIR, "R0()", "lambda / (lambda + mu) * beta / (gamma + mu)"),
+        (SEIR, "endemic(I)", "mu * N * (R0() - 1) / beta"),
+        (HOST_VECTOR, "R0()^2", "m * a^2 * b * c / (r * g)"),
+        (VITAL, "R0()", "a / (b + d + dI)"),
+        (LOGISTIC, "endemic(i)", "1 - kappa / beta"),
+        (MATURING, "endemic(S)", "N * gamma / (beta * exp(-mu * tau))"),
+    ],
+)
+def test_true_formulas_are_proved_and_near_misses_refuted(model, measure, formula):
+    found = compared(model, measure, formula)
+    assert (found.same, found.note) == (True, "")
+    assert compared(model, measure, found.derived).same
+    assert compared(model, measure, f"({formula}) * 1.00001").same is False
+
+
+@pytest.mark.parametrize(
+    ("model", "measure", "formula"),
+    [
+        (SIS, "endemic(I)", "N * gamma / beta"),
+        (SIS, "R0()", "2"),
+        (VITAL | {"parameters": VITAL["parameters"] | {"dI": 0}}, "R0()", "a / (b + d)"),
+    ],
+)
+def test_a_coincidence_at_the_scenarios_values_is_refuted(model, measure, formula):
+    found = compared(model, measure, formula)
+    assert found.same is False
+    assert "holds at the scenario's values" in found.note
+
+
+def test_a_formula_must_hold_over_the_whole_sweep():
+    found = compared(SIS, "equilibrium(I)", "N * (1 - gamma / beta)", sweep={"gamma": [0.01, 0.04]})
+    assert found.same is False
+    assert "gamma = 0.04" in found.note
+
+
+def test_numbers_stand_in_for_algebra():
+    trace, determinant = "(b11 + b22)", "(b11 * b22 - b12 * b21)"
+    root = f"({trace} + sqrt({trace}^2 - 4 * {determinant})) / (2 * gamma)"
+    for found in (
+        compared(TWO_GROUPS, "R0()", root),
+        compared(LOGISTIC, "doubling(beta, 1)", "2 + kappa", "difference"),
+    ):
+        assert found.same is True
+        assert "by numbers" in found.note
+
+
+def test_a_tower_of_powers_is_not_computed_exactly():
+    assert compared(SIS, "R0()", "beta / gamma + 9^9^9^9").same is False
+
+
+@pytest.mark.parametrize(
+    ("measure", "formula", "reason"),
+    [("final(I)", "beta", "no formula"), ("R0()", "beta * S", "constant parameters")],
+)
+def test_what_has_no_formula(measure, formula, reason):
+    with pytest.raises(Undefined, match=reason):
+        compared(SIS, measure, formula)
+
+
+def test_endless_work_is_interrupted_in_any_thread():
+    def endless():
+        with pytest.raises(Undefined, match="time limit"), clock.interrupting(0.05):
+            while True:
+                (lambda: None)()
+
+    endless()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(endless).result()
+
+
+def test_numeric_measures_leave_sympy_alone():
+    code = "import sys, epiclaims.analysis.measures; sys.exit('sympy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
