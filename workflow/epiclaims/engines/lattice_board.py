@@ -20,8 +20,8 @@ from epiclaims.engines.kernels import draws
 from epiclaims.engines.kernels.code import ADDRESS, REAL, WHOLE, Array, Code, Operand, Value
 
 NEIGHBOURS = 4
-# A site is one word: its place in its list, its setting, and its compartment.
-_PLACE, _SETTING, _COMPARTMENT_MASK, _SETTING_MASK = 32, 8, 2**8 - 1, 2**24 - 1
+# A site's word is its setting, followed by eight bits for its compartment.
+_SETTING, _COMPARTMENT_MASK = 8, 2**8 - 1
 _POLL_ROUNDS = 2**12
 
 Integers = NDArray[np.int64]
@@ -64,6 +64,22 @@ class Layout:
         return [*(np.array(column, np.int64) for column in columns), changed]
 
 
+class _Narrow:
+    """An argument that is an array of 32-bit numbers, so that more of it fits in the cache."""
+
+    def __init__(self, code: Code) -> None:
+        self._array = code.array_argument("i32")
+
+    def __getitem__(self, index: Value) -> Value:
+        return self._array[index].cast("zext", WHOLE)
+
+    def __setitem__(self, index: Value, value: Value) -> None:
+        self._array[index] = value.cast("trunc", "i32")
+
+    def prefetch(self, index: Value) -> None:
+        index.code.write(f"load volatile i32, {self._array.at(index).address}")
+
+
 class Board:
     """The frame of a lattice kernel, which takes one trajectory through one stage.
 
@@ -76,8 +92,9 @@ class Board:
         self.side, self.start, self.end = (code.argument(kind) for kind in (WHOLE, REAL, REAL))
         self.stop = code.argument(ADDRESS)
         self._kinds, self._first_lists, self._exposed, self._changed = self._arrays(4, WHOLE)
-        self._words, self.sizes, self.counts, wanted, self._saved_stream = self._arrays(5, WHOLE)
-        self._members = code.array_argument("i32")
+        self.sizes, self.counts, wanted, self._saved_stream = self._arrays(4, WHOLE)
+        # By site, its word and its place in its list; and by (list, place), the site.
+        self._words, self._places, self._members = (_Narrow(code) for _ in range(3))
         self._marks = code.array_argument(REAL)  # the stage's output times, then infinity
         self._paths, self._slots = self._arrays(2, WHOLE)  # a mark's snapshot, or -1
         self._snapshots = code.array_argument("i8")
@@ -97,7 +114,7 @@ class Board:
     def pick(self, number: Operand, uniform: Value) -> Value:
         """A random site of a list that is not empty."""
         place = below(self.sizes[number], uniform)
-        return self._members[self.sites * number + place].cast("zext", WHOLE)
+        return self._members[self.sites * number + place]
 
     def neighbours(self, site: Value) -> list[Value]:
         side, sites = self.side, self.sites
@@ -111,22 +128,27 @@ class Board:
 
     def move(self, site: Value, target: Value) -> None:
         code, word = self.code, self._words[site]
+        neighbours = self.neighbours(site) if self.layout.seen else []
+        # On a large lattice each of these is a cache miss, and it is better that they overlap.
+        for each in (site, *neighbours[2:]):
+            self._words.prefetch(each)
+            self._places.prefetch(each)
         source = word & _COMPARTMENT_MASK
         self.counts[source] -= 1
         self.counts[target] += 1
-        self._unlist(word)
-        self._list(site, target, (word >> _SETTING) & _SETTING_MASK)
-        if not self.layout.seen:
+        self._unlist(site, word)
+        self._list(site, target, word >> _SETTING)
+        if not neighbours:
             return
         old, new = self._kinds[source], self._kinds[target]
         with code.when(old.differs(new)):
-            for neighbour in self.neighbours(site):
+            for neighbour in neighbours:
                 word = self._words[neighbour]
-                compartment, setting = word & _COMPARTMENT_MASK, (word >> _SETTING) & _SETTING_MASK
+                compartment, setting = word & _COMPARTMENT_MASK, word >> _SETTING
                 after = self._after(setting, old, new)
                 self._words[neighbour] = word ^ ((setting ^ after) << _SETTING)
                 with code.when(self._exposed[compartment].differs(0)):
-                    self._unlist(word)
+                    self._unlist(neighbour, word)
                     self._list(neighbour, compartment, after)
 
     def record(self, before: Value) -> None:
@@ -177,18 +199,18 @@ class Board:
         number = self._list_of(compartment, setting)
         place = self.sizes[number]
         self.sizes[number] = place + 1
-        self._members[number * self.sites + place] = site.cast("trunc", "i32")
-        self._words[site] = (place << _PLACE) | (setting << _SETTING) | compartment
+        self._members[number * self.sites + place] = site
+        self._places[site] = place
+        self._words[site] = (setting << _SETTING) | compartment
 
-    def _unlist(self, word: Value) -> None:
+    def _unlist(self, site: Value, word: Value) -> None:
         """Fill a site's place with the last of its list."""
-        number = self._list_of(word & _COMPARTMENT_MASK, (word >> _SETTING) & _SETTING_MASK)
-        place, size = word >> _PLACE, self.sizes[number] - 1
+        number = self._list_of(word & _COMPARTMENT_MASK, word >> _SETTING)
+        place, size = self._places[site], self.sizes[number] - 1
         self.sizes[number] = size
         last = self._members[number * self.sites + size]
         self._members[number * self.sites + place] = last
-        moved = last.cast("zext", WHOLE)
-        self._words[moved] = (self._words[moved] & (2**_PLACE - 1)) | (place << _PLACE)
+        self._places[last] = place
 
     def _rearrange(self, wanted: Array) -> None:
         """Selection sampling: every way to reach the counts by the fewest moves is as likely."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiclaims import limits
+from epiclaims.engines.assignments import counts_after
 from epiclaims.engines.kernels import draws
 from epiclaims.engines.kernels.machine import Kernel
 from epiclaims.engines.lattice_board import Integers, Layout
@@ -67,14 +68,15 @@ def drive(
 
     def simulate(first: int, count: int, stop: Integers) -> Integers:
         paths = np.zeros((count, len(run.times), width), np.int64)
-        words, sizes, counts = (np.zeros(size, np.int64) for size in (sites, lists, width))
-        members, report = np.empty((lists, sites), np.int32), np.zeros(4)
+        sizes, counts, report = np.zeros(lists, np.int64), np.zeros(width, np.int64), np.zeros(4)
+        memory = np.empty((2 + lists, sites), np.int32)
+        words, places, members = memory[0], memory[1], memory[2:]
         for offset, stream in enumerate(draws.streams(run.spec.seed, first, count)):
             words[:], counts[:], counts[0] = 0, 0, sites
             wanted = np.array(run.initial, np.int64)
             pictured = no_slots if first + offset else slots
             for start, end, row, marks, own, event in stages:
-                board = words, sizes, counts, wanted, stream, members
+                board = sizes, counts, wanted, stream, words, places, members
                 outputs = marks, paths[offset, row:], pictured[row:], snapshots, report
                 kernel(side, start, end, stop, *layout.tables, *board, *outputs, *own)
                 if stop[0]:
@@ -92,15 +94,12 @@ def drive(
 
 
 def _after(run: Run, event: Event, counts: Integers) -> Integers:
-    """The counts that an event asks for, rounded so that they keep their sum."""
-    asked, sites = np.array(run.after(event, counts.tolist())), int(counts.sum())
-    if abs(asked.sum() - sites) > 1e-6:
-        cause = f"this event changes N from {sites:,} to {asked.sum():,.10g} in {run.label}"
+    wanted: Integers = counts_after(run, event, counts[None].astype(float))[0].astype(np.int64)
+    if wanted.sum() != counts.sum():
+        cause = f"this event changes N from {counts.sum():,} to {wanted.sum():,} in {run.label}"
         hint = "a lattice keeps its sites: add to one compartment what you take from another"
         raise InputError(cause, event.place, hint)
-    whole = np.floor(asked).astype(np.int64)
-    whole[np.argsort(whole - asked, kind="stable")[: sites - whole.sum()]] += 1
-    return whole
+    return wanted
 
 
 def _error(run: Run, report: Floats) -> InputError:

@@ -135,6 +135,8 @@ def _divided(expr: Expr, name: str) -> Expr | None:
             return Number(1.0)
         case Number(0.0):
             return expr
+        case Op("neg", (inner,)) if part := _divided(inner, name):
+            return Op("neg", (part,))
         case Op("*" | "/" as op, (left, right)):
             if part := _divided(left, name):
                 return Op(op, (part, right))

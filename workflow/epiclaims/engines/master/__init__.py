@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from epiclaims.engines.chunks import Progress
 from epiclaims.engines.master.distribution import Distribution
 from epiclaims.engines.master.rates import Rates
 from epiclaims.engines.solution import QUANTILES, Solution, Table
@@ -18,8 +22,9 @@ _LEVELS = np.array(list(QUANTILES.values())) - 1e-12  # a tie goes to the lower 
 
 
 def solve(run: Run) -> Solution:
-    distribution = Distribution(run, lambda time: None)
-    solution = _record(run, distribution)
+    with closing(Progress(run.label, run.until, "t = {:.4g} of {:g}")) as progress:
+        distribution = Distribution(run, progress.reach)
+        solution = _record(run, distribution)
     solution.scalars["truncation_error()"] = distribution.lost
     if distribution.truncated:
         solution.notes.append(
@@ -102,17 +107,18 @@ def _pieces(rates: Rates) -> Iterator[tuple[float, tuple[float, float]]]:
             yield cut, smooth
 
 
-def _moments(values: Floats, chances: Floats) -> tuple[float, float]:
+def _moments(values: NDArray[Any], chances: Floats) -> tuple[float, float]:
     """Mean and sd. Measured from the likeliest value, a constant has exactly no spread."""
     values = np.broadcast_to(values, chances.shape)
     origin = values[chances.argmax()]
     with np.errstate(all="ignore"):
         offsets = np.where(chances > 0, values - origin, 0.0)
-        shift = (chances * offsets).sum()
-        return origin + shift, math.sqrt((chances * (offsets - shift) ** 2).sum())
+        shift = np.einsum("i,i", chances, offsets)
+        offsets -= shift
+        return origin + shift, math.sqrt(np.einsum("i,i,i", chances, offsets, offsets))
 
 
-def _spread(time: float, compartment: str, counts: Floats, chances: Floats) -> Table:
+def _spread(time: float, compartment: str, counts: NDArray[Any], chances: Floats) -> Table:
     return {
         "time": np.full(len(counts), time),
         "compartment": np.full(len(counts), compartment),

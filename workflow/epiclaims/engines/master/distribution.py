@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from epiclaims import limits
+from epiclaims.engines.assignments import counts_after
 from epiclaims.engines.master.rates import NODES, Rates, polynomials
 from epiclaims.engines.master.series import Series, Stencil
 from epiclaims.engines.master.space import (
@@ -26,7 +27,6 @@ from epiclaims.engines.master.space import (
     too_large,
 )
 from epiclaims.errors import InputError
-from epiclaims.model.evaluate import evaluate
 from epiclaims.model.run import Event, Floats, Run
 
 _LOSS = 1e-11  # what a whole run may lose
@@ -35,7 +35,8 @@ _SMALL_SPACE = 20_000
 _STEP_WORK = 1e9  # in multiplications, so that Ctrl-C is heard
 _STEP_JUMPS = 1e5
 _OVERHEAD = 1e6  # a step's cost in Python, in multiplications
-_REVIEW = 1e10  # the work between looks at how much is left
+_REVIEW = 1e9  # the work between looks at how much is left
+_PATIENCE = 50  # reviews in a row that may foresee too much, since a fast phase can pass
 
 
 class Distribution:
@@ -53,26 +54,19 @@ class Distribution:
         self._members: Ints = np.zeros(1, dtype=np.int64)
         self._layers, self._length = 16, math.inf
         self._travel, self._spare = 0, 3  # layers that a step crosses, and layers to add to that
-        self._work, self._reviewed = 0.0, 0.0
+        self._work, self._reviewed, self._pace, self._warnings = 0.0, 0.0, math.inf, 0
 
     def apply(self, event: Event) -> None:
         self._region = None
         if not event.assignments:
             return
-        held = self.chances > 0
-        states, names = self.states[:, held], self.run.model.compartments
-        before, after = dict(zip(names, states, strict=True)), states.copy()
-        for index, expr in event.assignments.items():
-            values = np.broadcast_to(evaluate(expr, before), states.shape[1])
-            whole = np.rint(values)
-            sound = (whole >= 0) & (whole <= 2**52)
-            if not sound.all():
-                value = values[~sound][0]
-                cause = f"this event sets {names[index]} to {value:g} in {self.run.label}"
-                raise InputError(cause, event.place, "a compartment must be 0 or more")
-            after[index] = whole
-        _, first, merged = np.unique(keys_of(after), return_index=True, return_inverse=True)
-        self.states, self.chances = after[:, first], np.bincount(merged, self.chances[held])
+        likely = self._likely(_LOSS * 1e-3)
+        self.lost += float(self.chances[~likely].sum())
+        after = counts_after(self.run, event, self.states[:, likely].T.astype(float))
+        states = after.T.astype(np.int64)
+        _, first, merged = np.unique(keys_of(states), return_index=True, return_inverse=True)
+        self.states = states[:, first]
+        self.chances = np.asarray(np.bincount(merged, self.chances[likely]), dtype=float)
         self._space = None
 
     def advance(self, rates: Rates, end: float, smooth: tuple[float, float]) -> None:
@@ -176,11 +170,15 @@ class Distribution:
         return space
 
     def _review(self) -> None:
-        if self._work > _REVIEW:
-            gained, left = self.time - self._reviewed, self.run.until - self.time
-            if self._work * left > limits.MASTER_WORK * gained:
-                raise self._too_long()
-            self._work, self._reviewed = 0.0, self.time
+        if self._work < _REVIEW:
+            return
+        pace = self._work / max(self.time - self._reviewed, math.ulp(self.run.until))
+        too_slow = pace * (self.run.until - self.time) > limits.MASTER_WORK
+        self._warnings = self._warnings + 1 if too_slow else 0
+        running_away = self._warnings > 1 and self.truncated and pace > self._pace
+        if running_away or self._warnings > _PATIENCE:
+            raise self._too_long()
+        self._work, self._reviewed, self._pace = 0.0, self.time, pace
 
     def _too_long(self) -> InputError:
         why = "the rates are too fast for so long a run"

@@ -9,6 +9,8 @@ of the anchors themselves is solved without any subtraction.
 from __future__ import annotations
 
 import math
+from concurrent.futures import Future
+from threading import Thread
 from typing import Any
 
 import numpy as np
@@ -87,7 +89,8 @@ def _mean_time(chain: Any, first: int, ordering: str) -> float:
         table, doubt = direct + entries @ value, entries @ error
         np.fill_diagonal(doubt, 0.0)
         # The result is a ratio of polynomials with positive terms, of low degree in these.
-        if (2 * len(anchors) * doubt <= _ERROR * table + _SMALLEST).all():
+        allowed = _ERROR if len(anchors) > 1 else _ERROR / 1000  # a second anchor is cheap
+        if (2 * len(anchors) * doubt <= allowed * table + _SMALLEST).all():
             return _eliminate(table)
         anchors.append(int(free[between.busiest()]))
     raise Undefined("rounding errors could not be kept small")
@@ -100,8 +103,7 @@ class _Between:
         self._jumps, self._leaving = jumps, leaving
         self._rounding = _ROUNDING * (np.diff(jumps.indptr).max() + 2)
         matrix = sparse.diags_array(leaving * (1 + 4 * _ROUNDING)) - jumps
-        options = {"SymmetricMode": True}
-        self._factors = splu(matrix.tocsc(), ordering, diag_pivot_thresh=0.0, options=options)
+        self._factors = _factorise(matrix.tocsc(), ordering)
 
     def solve(self, sides: Floats) -> tuple[Floats, Floats]:
         """Solutions, and bounds on their errors. The last side is all ones."""
@@ -118,6 +120,23 @@ class _Between:
         """The state with the most visits, by a step of inverse iteration."""
         stay = self._factors.solve(np.ones(len(self._leaving)), trans="T")
         return int(np.argmax(np.abs(stay) * self._leaving))
+
+
+def _factorise(matrix: Any, ordering: str) -> Any:
+    """LU without pivoting, on a thread of its own so that Ctrl-C is heard."""
+    factors: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            options = {"SymmetricMode": True}
+            factors.set_result(splu(matrix, ordering, diag_pivot_thresh=0.0, options=options))
+        except MemoryError:
+            factors.set_exception(Undefined("its elimination ran out of memory"))
+        except Exception as error:
+            factors.set_exception(error)
+
+    Thread(target=work, daemon=True).start()
+    return factors.result()
 
 
 def _eliminate(table: Floats) -> float:

@@ -20,6 +20,8 @@ Flags = NDArray[np.bool_]
 Fires = Callable[[int, Ints], Flags]
 """Whether a flow can fire in each of some states."""
 
+_FACTORS = np.random.PCG64(0).random_raw(limits.COMPARTMENTS).view(np.int64) | 1
+
 
 @dataclass(frozen=True)
 class Space:
@@ -86,21 +88,23 @@ def explore(
                 able &= ((steps >= low - margin) & (steps <= high + margin)).all(axis=0)
             able = np.logical_and.accumulate(able.reshape(-1, length), axis=1).ravel()
             steps = steps.compress(able, axis=1)
-            keys, first = np.unique(keys_of(steps), return_index=True)
+            keys = keys_of(steps)
+            order = np.argsort(keys)
+            keys = keys[order]
             places = np.searchsorted(seen, keys)
             fresh = seen.take(places, mode="clip") != keys
+            fresh[1:] &= keys[1:] != keys[:-1]
             seen = np.insert(seen, places[fresh], keys[fresh])
             if len(seen) > limit:
                 return None
-            frontier = np.hstack([frontier, steps.take(first[fresh], axis=1)])
+            frontier = np.hstack([frontier, steps.take(order[fresh], axis=1)])
         found.append(frontier)
     return _link(np.hstack(found), seeds, changes, fires)
 
 
 def keys_of(states: Ints) -> NDArray[Any]:
     """A 64-bit name for each state. It is linear, so a flow adds a constant to it."""
-    factors = np.random.PCG64(0).random_raw(len(states)).view(np.int64) | 1
-    return np.asarray((factors[:, None] * states).sum(axis=0))
+    return np.asarray(np.einsum("c,cs->s", _FACTORS[: len(states)], states))
 
 
 def _link(states: Ints, seeds: Ints, changes: Ints, fires: Fires) -> Space:
