@@ -13,6 +13,8 @@ from epiclaims.errors import Undefined
 from support import run_of
 from theory.models import HOST_VECTOR, SEIR, SIR, SIRS, SIS, TWO_GROUPS, VITAL, make
 
+ODE = {"method": "ode", "until": 10}
+
 
 @pytest.mark.parametrize("declared", [{}, {"N": 1e6}])
 def test_seir_with_births_and_deaths(declared):
@@ -62,9 +64,6 @@ def test_sir_ends_at_its_final_size(beta):
 def test_r0_is_for_a_wholly_susceptible_population():
     run = run_of(SIR["flows"], {"S": 500, "I": 1, "R": 499}, SIR["parameters"], **ODE)
     assert q.r0(run) == approx(2)
-
-
-ODE = {"method": "ode", "until": 10}
 
 
 @pytest.mark.parametrize("method", ["ode", "difference", "gillespie"])
@@ -197,3 +196,9 @@ def test_derivatives_match_differences():
         steps = 1e-6 * np.eye(2)
         slopes = (system.rates(state + steps) - system.rates(state - steps)).T / 2e-6
         assert system.gradients(state) == approx(slopes, rel=1e-6, abs=1e-8)
+
+
+def test_no_r0_where_everyone_ends_up_vaccinated():
+    run = run_of([*SIR["flows"], "S -> R: 0.01 * S"], SIR["initial"], SIR["parameters"], **ODE)
+    with pytest.raises(Undefined, match="susceptible run out"):
+        q.r0(run)

@@ -102,23 +102,21 @@ def _require_no_imports(system: System, state: Floats) -> None:
     if not np.isfinite(arrivals).all():
         raise Undefined(f"a rate has no value at {system.describe(state)}")
     if arrivals.any():
-        raise Undefined("there is no disease-free state: infections arise with no one infected")
+        raise Undefined(
+            "there is no disease-free state: infection is imported, "
+            "or a compartment is missing from 'infected'"
+        )
 
 
 def _before_infection(system: System) -> Floats:
     """The start, with the infected and all who come after them back among the susceptible."""
-    changes, state = system.changes, system.start.copy()
-    infects = changes[:, system.infected].sum(axis=1) > 0
-    susceptible = (changes[infects] < 0).any(axis=0)
-    susceptible[system.infected] = False
+    changes, susceptible, state = system.changes, system.susceptible, system.start.copy()
     feeds = (changes < 0).T.astype(float) @ (changes > 0) > 0
 
     def trace_back(index: int) -> Floats:
         sources = np.arange(len(state)) == index
-        while (wider := sources | feeds[:, sources & ~susceptible].any(axis=1)).sum() > sum(
-            sources
-        ):
-            sources = wider
+        while (earlier := feeds[:, sources & ~susceptible].any(axis=1) & ~sources).any():
+            sources |= earlier
         return np.asarray(sources)
 
     for index in np.flatnonzero((state > 0) & ~susceptible):
@@ -126,7 +124,8 @@ def _before_infection(system: System) -> Floats:
         if sources[system.infected].any():
             homes = sources & susceptible
             shares = homes * system.start if (homes * system.start).any() else homes * 1.0
-            if homes.any() and (system.matters[index] or changes[:, index] @ infects == 0):
+            counts_cases = not system.matters[index] and changes[system.infects, index].any()
+            if homes.any() and not counts_cases:
                 state += state[index] * shares / shares.sum()
             state[index] = 0
     return state

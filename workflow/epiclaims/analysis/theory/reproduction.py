@@ -20,7 +20,11 @@ def split_changes(system: System) -> tuple[Floats, Floats]:
 
 def reproduction_number(system: System) -> float:
     """The spectral radius of F V⁻¹ at the disease-free state."""
-    gradients = system.gradients(uninfected(system))[:, system.infected]
+    state = uninfected(system)
+    if state.min() < 0 or (system.susceptible.any() and not state[system.susceptible].any()):
+        where = system.describe(state)
+        raise Undefined(f"even without the disease, the susceptible run out: {where}")
+    gradients = system.gradients(state)[:, system.infected]
     new_infections, transitions = (part @ gradients for part in split_changes(system))
     exits = np.linalg.eigvals(transitions)
     if exits.real.min() <= 1e-13 * np.abs(exits).max():

@@ -32,6 +32,9 @@ class System:
         self.changes = np.array(run.model.changes, dtype=float)
         self.infected = [run.model.compartments.index(name) for name in run.model.infected]
         self.matters = totals.matter(run.model)
+        self.infects = self.changes[:, self.infected].sum(axis=1) > 0
+        self.susceptible = np.any(self.changes[self.infects] < 0, axis=0)
+        self.susceptible[self.infected] = False
 
     @cached_property
     def reduction(self) -> totals.Reduction:
