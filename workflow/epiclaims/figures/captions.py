@@ -5,6 +5,7 @@ from epiclaims.figures import wording
 from epiclaims.figures.catalogue import diagrams_of
 from epiclaims.figures.flow_graph import arrows_of, components
 from epiclaims.figures.layers import Layer, multiple_of
+from epiclaims.figures.looks import SPREAD_LINES
 from epiclaims.figures.plan import Plan, plan_figure
 from epiclaims.figures.wording import listed, symbol
 from epiclaims.model.flows import Flow, Model
@@ -36,8 +37,6 @@ _BANDS = {
     "sd": "Bands span one standard deviation either side of the mean.",
     "quantiles": "Bands hold the central 95% of the distribution.",
 }
-SPREAD_LINES = 3
-"""With more sweep points than this in a panel, bands would hide each other and are left out."""
 
 
 def caption(results: Results, name: str) -> str:

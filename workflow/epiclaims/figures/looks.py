@@ -14,18 +14,20 @@ from epiclaims.figures.chart import Look
 from epiclaims.figures.layers import Layer, Quantity
 from epiclaims.figures.palette import DASHES, GREY, SPARE, compartment_colours, darken, shade
 from epiclaims.figures.plan import PanelPlan, Plan, Trace, layer_name
-from epiclaims.model.expressions import names
+from epiclaims.model.expressions import Expr, names
+from epiclaims.model.flows import Model
 
+SPREAD_LINES = 3
+"""With more sweep points than this in a panel, bands would hide each other and are left out."""
 _MOST_KEYS = 7
 _PATTERNS = tuple(DASHES.values())
-_MARKERS = "os^Dv"
+_MARKERS = "os^DvP"
 Point = tuple[tuple[str, float], ...]
 
 
-def hue_of(quantity: Quantity, layer: Layer) -> str | None:
-    """The colour of the one compartment that a quantity reads, if there is just one."""
-    model = layer.scenario.model
-    read = [name for name in model.compartments if name in names(quantity.expr)]
+def hue_of(expr: Expr, model: Model) -> str | None:
+    """The colour of the one compartment that an expression reads, if there is just one."""
+    read = [name for name in model.compartments if name in names(expr)]
     colours = compartment_colours(model.compartments)
     if len(read) > 1 and set(read) == set(model.infected):
         return colours["I" if "I" in read else read[0]]
@@ -41,7 +43,7 @@ def hues(layers: list[Layer]) -> dict[tuple[Layer, Quantity], str]:
     result = {}
     for layer in layers:
         for quantity in layer.quantities:
-            hue = hue_of(quantity, layer)
+            hue = hue_of(quantity.expr, layer.scenario.model)
             if hue is None and quantity.label not in others:
                 others[quantity.label] = next(spare)
             result[layer, quantity] = hue or others[quantity.label]
@@ -49,10 +51,16 @@ def hues(layers: list[Layer]) -> dict[tuple[Layer, Quantity], str]:
 
 
 class Looks:
-    """The looks of one panel's traces. Swept names in `alike` make no difference to them."""
+    """The looks of one panel's traces.
 
-    def __init__(self, plan: Plan, panel: PanelPlan, alike: Collection[str] = ()) -> None:
+    Swept names in `alike` make no difference to them, and `stepped` lines have a dot a step.
+    """
+
+    def __init__(
+        self, plan: Plan, panel: PanelPlan, alike: Collection[str] = (), stepped: bool = False
+    ) -> None:
         self._plan = plan
+        self._stepped = stepped
         self._hues = hues(plan.layers)
         alone = plan.spec.panels == "layers"
         everywhere = [trace for each in plan.panels for trace in each.traces]
@@ -120,7 +128,9 @@ class Looks:
         keys = {}
         for layer, quantity in groups:
             several = sum(other is layer for other, _ in groups) > 1
-            parts = [titles[layer], quantity.label if several or not layer.label else ""]
+            twins = [l for l, q in groups if q.label == quantity.label and not l.label]
+            title = titles[layer] if layer.label or len(twins) > 1 else ""
+            parts = [title, quantity.label if several or not layer.label else ""]
             label = ": ".join(filter(None, parts)) or quantity.label
             keys[label] = self._look((layer, quantity), self._hues[layer, quantity], ())
         return keys
@@ -134,14 +144,21 @@ class Looks:
         rivals = self._rivals[self._hues[group]]
         turn = rivals.index(group)
         look = Look(hue, dash=self._dash(group, rivals), width=1.4 if count <= 8 else 0.8)
+        # With several hues in a panel, the darkest shade must still show its own.
+        darkest = 0.7 if len(self._rivals) == 1 else 0.35
         if point:
-            look = replace(look, colour=shade(hue, self._ranks[point], count))
-            if 2 < count <= 5 and not self._dashes_taken and self._plan.spec.kind == "series":
+            look = replace(look, colour=shade(hue, self._ranks[point], count, darkest))
+            lined = self._plan.spec.kind in ("series", "sweep") and not self._stepped
+            if 2 < count <= 6 and lined and not self._dashes_taken:
                 look = replace(look, dash=_PATTERNS[(count - 1 - self._ranks[point]) % 6])
         elif len(rivals) > 2 and hue != GREY:
             look = replace(look, colour=darken(hue, 0.75 * turn / (len(rivals) - 1)))
         elif turn:
             look = replace(look, colour=darken(hue, 0.6), width=1.1)
+        if self._stepped and count <= len(_MARKERS):
+            marker = _MARKERS[self._ranks.get(point, 0)]
+            size = (2.8 if len(self._plan.panels) == 1 else 2.2) * (1.25 if marker in "^v" else 1)
+            look = replace(look, width=0.8, marker=marker, size=size)
         if layer.style == "points":
             dotted = [other for other in self._layers if other.style == "points"]
             return replace(look, width=0, dash=(), marker=_MARKERS[dotted.index(layer) % 5])

@@ -17,6 +17,11 @@ def box_at(x: float, y: float, width: float, height: float) -> Box:
     return x - width / 2, y - height / 2, x + width / 2, y + height / 2
 
 
+def corners_of(box: Box) -> list[tuple[float, float]]:
+    left, bottom, right, top = box
+    return [(left, bottom), (right, bottom), (right, top), (left, top)]
+
+
 class Occupancy:
     def __init__(self, bounds: Box) -> None:
         self._origin = np.array(bounds[:2])
@@ -29,6 +34,9 @@ class Occupancy:
     def add_line(self, points: Floats, weight: float = 1.0) -> None:
         """A line through rows of (x, y)."""
         self._ink[self._cells(points)] += weight
+
+    def add_dots(self, points: Floats) -> None:
+        self._ink[self._cells(points, joined=False)] += 1
 
     def under_line(self, points: Floats) -> float:
         return float(self._ink[self._cells(points)].sum())
@@ -49,10 +57,10 @@ class Occupancy:
         (left, bottom), (right, top) = np.clip(corners, -1, self._size + 1).astype(int)
         return slice(max(left, 0), right + 1), slice(max(bottom, 0), top + 1)
 
-    def _cells(self, points: Floats) -> tuple[Floats, ...]:
+    def _cells(self, points: Floats, joined: bool = True) -> tuple[Floats, ...]:
         cells = (points[np.isfinite(points).all(axis=1)] - self._origin) / _CELL
         cells = np.clip(cells, -self._size, 2 * self._size)
-        if len(cells) > 1:
+        if joined and len(cells) > 1:
             run = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(cells, axis=0).T))])
             along = np.linspace(0, run[-1], min(int(2 * run[-1]) + 2, 50_000))
             cells = np.column_stack([np.interp(along, run, column) for column in cells.T])

@@ -13,6 +13,8 @@ _BY_INITIAL = {
 SPARE = ("#332288", "#56b4e9", "#882255", "#999933", "#cc79a7", "#e69f00", "#009e73", "#555555")
 REGIONS = ("#cfe3f1", "#f6d9a8", "#e39a68", "#8f6bb0", "#8fcbb5", "#bdbdbd", "#0072b2", "#882255")
 
+_RAMP = ("#fbf3d0", "#f5c878", "#e68a4c", "#c25262", "#7d3f8c")
+
 Dash = tuple[float, ...]
 """Lengths of ink and gap in turn, in line widths. Empty for a solid line."""
 DASHES: dict[str, Dash] = {
@@ -31,13 +33,19 @@ def mix(colour: str, other: str, share: float) -> str:
     return "#" + bytes(round(a + (b - a) * share) for a, b in pairs).hex()
 
 
-def shade(colour: str, rank: int, count: int) -> str:
+def shade(colour: str, rank: int, count: int, darkest: float = 0.7) -> str:
     """One of `count` shades of a colour, from light to dark."""
     if count < 2:
         return colour
-    lightest, darkest = (0.25, 0.45) if count == 2 else (0.45, 0.7)
+    lightest, darkest = (0.25, min(darkest, 0.45)) if count == 2 else (0.45, darkest)
     depth = -lightest + (lightest + darkest) * rank / (count - 1)
     return mix(colour, WHITE, -depth) if depth < 0 else darken(colour, depth)
+
+
+def ramp(share: float) -> str:
+    """From pale for little to deep for much, never so dark as to hide a black contour."""
+    index = min(int(share * (len(_RAMP) - 1)), len(_RAMP) - 2)
+    return mix(_RAMP[index], _RAMP[index + 1], share * (len(_RAMP) - 1) - index)
 
 
 def darken(colour: str, share: float) -> str:

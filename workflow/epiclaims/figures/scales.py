@@ -38,7 +38,8 @@ class Ruler:
             return {v: wording.exact(v) if plain else _scientific(v) for v in values}
         least = (self.high - self.low) / most
         power = 10.0 ** math.floor(math.log10(least))
-        step = next(m * power for m in (1, 2, 2.5, 5, 10) if m * power >= least * (1 - 1e-9))
+        multiples = (1, 2, 2.5, 5, 10) if power >= 10 or power == 0.1 else (1, 2, 5, 10)
+        step = next(m * power for m in multiples if m * power >= least * (1 - 1e-9))
         first, last = math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9)
         values = [float(f"{k * step:.12g}") for k in range(first, last + 1)]
         if len(values) < 2:
@@ -90,12 +91,9 @@ def _values(element: Element, along: str, panel: Panel) -> Floats:
         return edges(values, axis.log)
     if along == "x":
         return np.concatenate([values - 0.5, values + 0.5]) if element.shape == "area" else values
-    shown = np.ones(len(values), dtype=bool)
-    if panel.x.span:
-        shown = ~((element.x < panel.x.span[0]) | (element.x > panel.x.span[1]))
     if element.shape == "band" and axis.log:
         return np.empty(0)
-    ends = [end[shown] for end in (values, element.low, element.high) if end is not None]
+    ends = [end for end in (values, element.low, element.high) if end is not None]
     return np.concatenate([*ends, [0.0] if element.shape == "area" else []])
 
 
@@ -119,7 +117,7 @@ def ruler(axis: Axis, span: tuple[float, float] | None, from_zero: bool) -> Rule
 
 
 def rulers(panels: list[Panel], along: str, from_zero: bool) -> list[Ruler]:
-    """A ruler for each panel. Those with the same label share one, unless that would flatten some."""
+    """A ruler for each panel. Like axes share one, unless that would flatten some panel."""
     spans = [extent(panel, along) for panel in panels]
     axes: list[Axis] = [getattr(panel, along) for panel in panels]
     for axis in dict.fromkeys(axes):

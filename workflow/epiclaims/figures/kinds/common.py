@@ -1,6 +1,7 @@
 """What the kinds share: values with gaps, axis labels and marks."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,21 @@ def new_panel(plan: Plan, planned: PanelPlan, x: str, y: str, tight: str = "") -
 def new_chart(plan: Plan, panels: list[Panel], aspect: float | None = None) -> Chart:
     for panel in panels:
         panel.elements = [e for e in panel.elements if not _is_stranded(e, panel)]
+        if plan.x_range and plan.spec.kind in ("series", "sweep", "bifurcation"):
+            panel.elements = [_cropped(element, *plan.x_range) for element in panel.elements]
     return Chart(panels, plan.spec.columns, aspect, own_legends=plan.spec.panels == "layers")
+
+
+def _cropped(element: Element, low: float, high: float) -> Element:
+    """Without what lies outside the range, but for a point that a line leaves towards."""
+    if element.shape in ("rule", "spot"):
+        return element
+    start, end = np.searchsorted(element.x, low, "right"), np.searchsorted(element.x, high)
+    kept = slice(max(start - 1, 0), end + 1)
+    if element.shape == "cloud":
+        kept = slice(np.searchsorted(element.x, low), np.searchsorted(element.x, high, "right"))
+    columns = {key: getattr(element, key) for key in ("x", "y", "low", "high")}
+    return replace(element, **{key: v[kept] for key, v in columns.items() if v is not None})
 
 
 def _is_stranded(mark: Element, panel: Panel) -> bool:

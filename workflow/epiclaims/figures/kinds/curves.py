@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from epiclaims.figures import wording
-from epiclaims.figures.chart import Chart, Look, Panel
+from epiclaims.figures.chart import Chart, Look, Panel, Shape
 from epiclaims.figures.kinds.common import (
     element,
     estimate,
@@ -17,7 +17,7 @@ from epiclaims.figures.kinds.common import (
     value_label,
 )
 from epiclaims.figures.layers import multiple_of
-from epiclaims.figures.looks import Looks
+from epiclaims.figures.looks import SPREAD_LINES, Looks
 from epiclaims.figures.palette import GREY
 from epiclaims.figures.plan import PanelPlan, Plan, Trace
 from epiclaims.model.expressions import show
@@ -25,10 +25,7 @@ from epiclaims.model.run import Floats
 from epiclaims.study.schema import DETERMINISTIC
 
 BANDS = {"sd": "± 1 SD", "quantiles": "Central 95%"}
-_COUNTABLE = 61
-"""Up to this many steps or sweep points each get a dot."""
-_SPREAD_LINES = 3
-"""More sweep points than this in a panel, and their bands would hide each other."""
+_COUNTABLE = 60
 _MOST_SAMPLES = 100
 
 
@@ -37,29 +34,30 @@ def series(plan: Plan) -> Chart:
     for planned in plan.panels:
         x_label = time_label(planned.traces[0].layer.scenario)
         panel = new_panel(plan, planned, x_label, _y_label(plan, planned), tight="x")
-        looks = Looks(plan, planned)
+        looks = Looks(plan, planned, stepped=_is_stepped(plan))
         panel.keys = looks.keys()
         for trace in planned.traces:
             look, outcome = looks.of(trace), trace.outcomes[0]
             times, method = outcome.run.times, outcome.run.spec.method
             values = over_time(outcome, trace.quantity.expr, panel)
-            if method not in DETERMINISTIC and looks.lines <= _SPREAD_LINES:
+            if method not in DETERMINISTIC and looks.lines <= SPREAD_LINES:
                 _add_spread(plan, panel, trace, look)
-            if method == "difference" and look.width and looks.lines <= 8 and np.ptp(values):
-                look = _stepped(look, values, len(plan.panels))
             role = "value" if method in DETERMINISTIC else "mean"
             panel.elements.append(element(trace, role, "line", look, times, values))
         panels.append(panel)
     return new_chart(plan, panels)
 
 
-def _stepped(look: Look, values: Floats, panels: int) -> Look:
-    """Steps that can be counted get dots, and a line that zigzags gets thin."""
-    steps = np.diff(values)
-    zigzag = np.count_nonzero(steps[1:] * steps[:-1] < 0) > 10
-    if len(values) <= _COUNTABLE:
-        return replace(look, marker="o", size=2.6 if panels == 1 else 2.0, width=0.8)
-    return replace(look, width=0.55) if zigzag else look
+def _is_stepped(plan: Plan) -> bool:
+    """Whether a map's steps are few enough to be shown one by one."""
+    start, end = plan.x_range or (0, np.inf)
+    runs = [outcome.run for layer in plan.layers for outcome in layer.outcomes]
+    return len(runs) <= 50 and all(
+        run.spec.method == "difference"
+        and run.every == 1
+        and min(run.until, end) - max(run.keep_from, start) <= _COUNTABLE
+        for run in runs
+    )
 
 
 def _add_spread(plan: Plan, panel: Panel, trace: Trace, look: Look) -> None:
@@ -140,9 +138,10 @@ def bifurcation(plan: Plan) -> Chart:
         looks = Looks(plan, planned)
         panel.keys = looks.keys()
         for trace in planned.traces:
-            states = [np.unique(over_time(o, trace.quantity.expr, panel)) for o in trace.outcomes]
-            x = np.repeat([o.point[name] for o in trace.outcomes], [len(s) for s in states])
-            size = float(np.clip(300 / len(trace.outcomes), 0.5, 3))
+            outcomes = sorted(trace.outcomes, key=lambda outcome: outcome.point[name])
+            states = [np.unique(over_time(o, trace.quantity.expr, panel)) for o in outcomes]
+            x = np.repeat([o.point[name] for o in outcomes], [len(s) for s in states])
+            size = float(np.clip(300 / len(outcomes), 0.7, 3))
             look = Look(looks.of(trace).colour, 0, marker="o", size=size)
             panel.elements.append(element(trace, "state", "cloud", look, x, np.concatenate(states)))
         panels.append(panel)
@@ -162,7 +161,8 @@ def distribution(plan: Plan) -> Chart:
             rows &= table["time"] == trace.point["t"]
             x, y = _trimmed(table["count"][rows], table["probability"][rows], plan.spec.log_y)
             look = looks.of(trace)
-            shape = "area" if look.width else "line"
+            look = replace(look, width=min(look.width, 0.9))
+            shape: Shape = "area" if look.width else "line"
             panel.elements.append(element(trace, "probability", shape, look, x, y))
         panels.append(panel)
     return new_chart(plan, panels)

@@ -4,37 +4,58 @@ from dataclasses import replace
 
 import numpy as np
 
+from epiclaims.analysis.fit.observed import parse_observed
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel
-from epiclaims.figures.kinds.common import new_panel, time_label
-from epiclaims.figures.palette import GREY, INK, compartment_colours
-from epiclaims.figures.plan import Plan
+from epiclaims.figures.kinds.common import new_panel, over_time, time_label
+from epiclaims.figures.looks import hue_of
+from epiclaims.figures.palette import GREY, INK, SPARE, compartment_colours
+from epiclaims.figures.plan import PanelPlan, Plan
 
 _DATA = Look(INK, 0, marker="o", size=3.4)
+_ZERO = Element("zero", "rule", Look(GREY, 0.6), np.array([np.nan]), np.zeros(1))
 
 
 def fit(plan: Plan) -> Chart:
-    pairs = []
-    for planned in plan.panels:
-        (trace,) = planned.traces
-        outcome, scenario = trace.outcomes[0], trace.layer.scenario
-        table = outcome.detail("residuals")
-        observed = list(dict.fromkeys(table["series"].tolist()))
-        for name in observed:
-            rows = {key: column[table["series"] == name] for key, column in table.items()}
-            y_label = wording.with_unit(name, scenario.model.spec.unit)
-            panel = new_panel(plan, planned, time_label(scenario), y_label)
-            curve = Look(compartment_colours(("I",))["I"])
-            about = (name, scenario.name, trace.point)
-            panel.elements += [
-                Element("fitted", "line", curve, rows["time"], rows["fitted"], *about),
-                Element("observed", "line", _DATA, rows["time"], rows["observed"], *about),
-            ]
-            panel.keys = {"Data": _DATA, "Fitted model": curve}
-            zero = Element("zero", "rule", Look(GREY, 0.6), np.array([np.nan]), np.zeros(1))
-            look = replace(_DATA, size=2.8)
-            residuals = Element("residual", "line", look, rows["time"], rows["residual"], *about)
-            pairs.append(
-                (panel, Panel("", panel.x, Axis("Residual"), [zero, residuals], strip=True))
-            )
-    return Chart([panel for pair in pairs for panel in pair], plan.spec.columns)
+    spec = plan.layers[0].scenario.spec.fit
+    assert spec
+    panels = [
+        panel
+        for planned in plan.panels
+        for column, text in spec.observe.items()
+        for panel in _pair(plan, planned, column, text)
+    ]
+    if len({panel.keys["Fitted model"] for panel in panels if panel.keys}) > 1:
+        panels[0].keys["Fitted model"] = Look(GREY)
+    return Chart(panels, plan.spec.columns)
+
+
+def _pair(plan: Plan, planned: PanelPlan, column: str, text: str) -> tuple[Panel, Panel]:
+    (trace,) = planned.traces
+    outcome, scenario = trace.outcomes[0], trace.layer.scenario
+    model, table = scenario.model, outcome.detail("residuals")
+    rows = {key: values[table["series"] == column] for key, values in table.items()}
+    expr, counters = parse_observed(text, model, scenario.place("fit"))
+    if counters:
+        # An incidence has a value only for the period of each row.
+        x, y = rows["time"], rows["fitted"]
+        flow = model.flows[next(iter(counters.values()))[0]]
+        hue: str | None = compartment_colours(model.compartments)[[*flow.gives, *flow.takes][0]]
+    else:
+        stored = over_time(outcome, expr)
+        x, firsts = np.unique(np.concatenate([rows["time"], outcome.run.times]), return_index=True)
+        y, hue = np.concatenate([rows["fitted"], stored])[firsts], hue_of(expr, model)
+    curve, about = Look(hue or SPARE[0]), (column, scenario.name, trace.point)
+
+    unit = model.spec.unit if counters else wording.unit_of(expr, scenario)
+    name = column.replace("_", " ")
+    label = wording.with_unit(wording.capital(name) if len(name) > 2 else name, unit)
+    panel = new_panel(plan, planned, time_label(scenario), label)
+    panel.keys = {"Data": _DATA, "Fitted model": curve}
+    dots = replace(_DATA, size=3.4 if len(rows["time"]) <= 60 else 2.0)
+    panel.elements += [
+        Element("fitted", "line", curve, x, y, *about),
+        Element("observed", "line", dots, rows["time"], rows["observed"], *about),
+    ]
+    residuals = Element("residual", "line", dots, rows["time"], rows["residual"], *about)
+    return panel, Panel("", panel.x, Axis("Residual"), [_ZERO, residuals], strip=True)

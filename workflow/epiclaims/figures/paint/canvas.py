@@ -1,157 +1,208 @@
-"""A page of fixed width, its text, and its files, which are the same bytes in every build."""
+"""A page to draw on, saved as SVG and PNG with the same bytes in every build.
+
+It drives matplotlib's two renderers directly. Importing and laying out matplotlib's figures and
+axes would take longer than all the rest of a drawing.
+"""
 
 from __future__ import annotations
 
-import base64
 import io
-import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.lines import Line2D
-from matplotlib.text import Text
-from matplotlib.textpath import text_to_path
+import numpy as np
+from matplotlib.backend_bases import GraphicsContextBase, RendererBase
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.backends.backend_svg import RendererSVG
+from matplotlib.colors import to_rgba
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path as Outline
+from matplotlib.transforms import Affine2D, Bbox
+from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
 from epiclaims.errors import printable
 from epiclaims.figures.chart import Look
+from epiclaims.figures.occupancy import Box
+from epiclaims.figures.paint.svg import compact
+from epiclaims.figures.paint.text import LEADING, NORMAL, font, text_width
 from epiclaims.figures.palette import INK
 from epiclaims.files import replacing, write_text
+from epiclaims.model.run import Floats
 
 WIDTH = 453.0
 """The text width of an A4 page with margins of 2.5 cm."""
-SMALL, NORMAL = 7.5, 8.5
-LEADING = 1.3
 _DPI = 200
-
 _STYLE: dict[Any, Any] = {
-    "font.family": "DejaVu Sans",
-    "font.size": NORMAL,
-    "text.color": INK,
-    "text.parse_math": False,
     "text.hinting": "none",
     "svg.fonttype": "path",
     "svg.hashsalt": "epiclaims",
     "path.simplify_threshold": 0.08,
+    "path.snap": False,
     "agg.path.chunksize": 5000,
-    "lines.solid_capstyle": "round",
-    "lines.scale_dashes": True,
 }
+
+
+class Depth(IntEnum):
+    """From back to front. The SVG holds all that is at `RASTER` as one image."""
+
+    RASTER = 0
+    WASH = 1
+    LINES = 2
+    POINTS = 3
+    TEXT = 4
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
     """Our settings alone, whatever a `matplotlibrc` says."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE)
+    defaults = {key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault}
+    drawing = ("text.", "svg.", "path.", "agg.", "font.", "lines.", "hatch.", "markers.")
+    ours = {key: value for key, value in defaults.items() if key.startswith(drawing)} | _STYLE
+    with matplotlib.rc_context(ours), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
         yield
 
 
-@lru_cache(maxsize=4096)
-def text_width(text: str, size: float = NORMAL, bold: bool = False) -> float:
-    font = FontProperties(size=size, weight="bold" if bold else "normal")
-    lines = (printable(line) for line in text.split("\n"))
-    return max(text_to_path.get_text_width_height_descent(l, font, False)[0] for l in lines)
-
-
-def text_height(text: str, size: float = NORMAL) -> float:
-    return (text.count("\n") + 1) * size * LEADING if text else 0.0
-
-
-def wrap(text: str, width: float, size: float = NORMAL, most: int = 3) -> str:
-    """`text` in at most `most` lines of at most `width`, cut short with … if it must be."""
-    lines = [""]
-    for word in text[:400].split(" "):
-        longer = f"{lines[-1]} {word}".lstrip(" ")
-        if not lines[-1] or len(lines) == most or text_width(longer, size) <= width:
-            lines[-1] = longer
-        else:
-            lines.append(word)
-    return "\n".join(_cut(line, width, size) for line in lines)
-
-
-def _cut(line: str, width: float, size: float) -> str:
-    while len(line) > 2 and (excess := text_width(line, size) / width) > 1:
-        line = line[: max(min(int(len(line) / excess), len(line) - 2), 1)].rstrip() + "…"
-    return line
-
-
-def line_style(look: Look) -> dict[str, Any]:
-    return {
-        "color": look.colour,
-        "alpha": look.opacity if look.opacity < 1 else None,
-        "linewidth": look.width,
-        "linestyle": "none" if not look.width else (0, look.dash) if look.dash else "-",
-        "marker": look.marker or "none",
-        "markersize": look.size,
-        "markeredgewidth": 0,
-    }
-
-
 class Canvas:
-    """Positions are measured from the bottom left corner."""
+    """Positions are in points from the bottom left corner. NaN is a gap."""
 
     def __init__(self, height: float, width: float = WIDTH) -> None:
-        self.width, self.height = width, height
-        self.figure = Figure(figsize=(width / 72, height / 72), dpi=72)
-        self.points = matplotlib.transforms.Affine2D().scale(1 / 72) + self.figure.dpi_scale_trans
+        # Whole pixels, so that the raster lies exactly under the vectors.
+        self._pixels = [int(np.ceil(length * _DPI / 72)) for length in (width, height)]
+        self.width, self.height = (count * 72 / _DPI for count in self._pixels)
+        self.writing: list[tuple[str, Box]] = []
+        """Each line of text, and the room that it takes."""
+        self._steps: list[tuple[Depth, Callable[[RendererBase], None]]] = []
 
-    def add(self, artist: Any) -> None:
-        artist.set_transform(self.points)
-        self.figure.add_artist(artist)
+    def stroke(
+        self,
+        pieces: Sequence[ArrayLike] | Floats,
+        look: Look,
+        depth: Depth = Depth.LINES,
+        clip: Box | None = None,
+    ) -> None:
+        """Lines, each through rows of (x, y)."""
+        gap = np.full((1, 2), np.nan)
+        outline = Outline(np.concatenate([part for piece in pieces for part in (piece, gap)]))
+
+        def step(renderer: RendererBase) -> None:
+            pen = _pen(renderer, look, clip)
+            pen.set_capstyle("butt" if look.dash else "round")
+            if look.dash:
+                pen.set_dashes(0, [length * look.width for length in look.dash])
+            renderer.draw_path(pen, outline, _scale(renderer))
+
+        self._steps.append((depth, step))
+
+    def fill(
+        self, corners: ArrayLike, look: Look, depth: Depth = Depth.WASH, clip: Box | None = None
+    ) -> None:
+        points = np.asarray(corners, dtype=float)
+        points = points[np.isfinite(points).all(axis=1)]
+        outline = Outline(np.concatenate([points, points[:1]]), closed=len(points) > 0)
+
+        def step(renderer: RendererBase) -> None:
+            pen = _pen(renderer, Look(look.colour, 0, opacity=look.opacity), clip)
+            renderer.draw_path(pen, outline, _scale(renderer), to_rgba(look.colour))
+
+        self._steps.append((depth, step))
+
+    def dots(self, centres: ArrayLike, look: Look, depth: Depth = Depth.POINTS) -> None:
+        marker, places = MarkerStyle(look.marker or "o"), Outline(np.asarray(centres, dtype=float))
+
+        def step(renderer: RendererBase) -> None:
+            size = marker.get_transform() + Affine2D().scale(look.size) + _scale(renderer)
+            pen, colour = _pen(renderer, Look(look.colour, 0), None), to_rgba(look.colour)
+            renderer.draw_markers(pen, marker.get_path(), size, places, _scale(renderer), colour)
+
+        self._steps.append((depth, step))
+
+    def cells(self, x: Floats, y: Floats, colours: NDArray[np.uint8], clip: Box) -> None:
+        """RGB colours on the grid of (y, x) between some rising edges."""
+
+        def step(renderer: Any) -> None:
+            across, up = ((np.arange(count) + 0.5) * 72 / _DPI for count in self._pixels)
+            columns = np.flatnonzero((across > max(x[0], clip[0])) & (across < min(x[-1], clip[2])))
+            rows = np.flatnonzero((up > max(y[0], clip[1])) & (up < min(y[-1], clip[3])))
+            cells = np.ix_(
+                np.searchsorted(y, up[rows]) - 1, np.searchsorted(x, across[columns]) - 1
+            )
+            np.asarray(renderer.buffer_rgba())[::-1, :, :3][np.ix_(rows, columns)] = colours[cells]
+
+        self._steps.append((Depth.RASTER, step))
 
     def text(
-        self, x: float, y: float, text: str, size: float = NORMAL, ha: str = "center", **style: Any
+        self,
+        x: float,
+        y: float,
+        text: str,
+        size: float = NORMAL,
+        anchor: float = 0.5,
+        colour: str = INK,
+        upright: bool = True,
     ) -> None:
-        """Write lines of text whose block is centred on `y`, or on `x` if they are rotated."""
+        """Lines of plain text around (x, y). `anchor` is 0 for flush left and 1 for flush right."""
         lines = text.split("\n") if text else []
         for index, line in enumerate(lines):
+            width = text_width(line, size)
             drop = (index - (len(lines) - 1) / 2) * size * LEADING + 0.33 * size
-            at = (x + drop, y) if style.get("rotation") else (x, y - drop)
-            words = printable(line)
-            self.add(Text(*at, words, size=size, ha=ha, rotation_mode="anchor", zorder=9, **style))
+            if upright:
+                left, base = x - anchor * width, y - drop
+                box = (left, base - 0.2 * size, left + width, base + 0.76 * size)
+            else:
+                left, base = x + drop, y - anchor * width
+                box = (left - 0.76 * size, base, left + 0.2 * size, base + width)
+            self.writing.append((line, box))
+            self._write(printable(line), left, base, size, colour, 0 if upright else 90)
 
-    def line(self, x: Sequence[float], y: Sequence[float], look: Look, **style: Any) -> None:
-        self.add(Line2D(x, y, **(line_style(look) | style)))
+    def _write(self, line: str, x: float, y: float, size: float, colour: str, angle: int) -> None:
+        def step(renderer: RendererBase) -> None:
+            left, down = _scale(renderer).transform((x, self.height - y))
+            pen = _pen(renderer, Look(colour, 0), None)
+            renderer.draw_text(pen, left, down, line, font(size), angle, ismath=False)
+
+        self._steps.append((Depth.TEXT, step))
 
     def save(self, svg: Path, png: Path) -> None:
-        vector = io.StringIO()
-        blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        self.figure.savefig(vector, format="svg", dpi=_DPI, metadata=blank)
-        write_text(svg, _shrink(vector.getvalue()))
+        steps = sorted(self._steps, key=lambda step: step[0])
+        pixels: Any = RendererAgg(self._pixels[0], self._pixels[1], _DPI)
+        buffer = np.asarray(pixels.buffer_rgba())
+        buffer[:] = 255
+        for depth, step in steps:
+            if depth == Depth.RASTER:
+                step(pixels)
+        raster = Image.fromarray(buffer).convert("RGB")
+
+        text, blank = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        vectors: Any = RendererSVG(self.width, self.height, text, metadata=blank)
+        for depth, step in steps:
+            if depth != Depth.RASTER:
+                step(pixels)
+                step(vectors)
+        vectors.finalize()
+        write_text(svg, compact(text.getvalue(), raster, 72 / _DPI))
         with replacing(png) as scratch:
-            self.figure.savefig(scratch, format="png", dpi=_DPI, metadata={"Software": None})
+            image = Image.fromarray(buffer).convert("RGB")
+            image.save(scratch, "png", dpi=(_DPI, _DPI), compress_level=3)
 
 
-def _shrink(svg: str) -> str:
-    """The same picture in a third of the bytes."""
-    svg = re.sub(r"<!--.*?-->|<!DOCTYPE.*?>", "", svg, flags=re.S)
-    svg = re.sub(r'(?<= )(d|x|y)="([^"]*)"', lambda m: f'{m[1]}="{_coarse(m[2])}"', svg)
-    svg = re.sub(r"(?<=data:image/png;base64,)[^\"]*", lambda m: _indexed(m[0]), svg)
-    svg = re.sub(r'<g id="(?:figure|axes|patch|line2d|text|\w+Collection)_\d+">', "<g>", svg)
-    return re.sub(r">\s+<", "><", svg)
+def _scale(renderer: RendererBase) -> Affine2D:
+    return Affine2D().scale(renderer.points_to_pixels(1.0))
 
 
-def _coarse(path: str) -> str:
-    path = re.sub(r"-?\d+\.\d{3,}", lambda m: f"{round(float(m[0]), 2):.12g}", path)
-    return re.sub(r"\s*([A-Za-z])\s+", r"\1", path).strip()
-
-
-def _indexed(encoded: str) -> str:
-    """An embedded raster, which is always the hindmost layer, on white and with a palette."""
-    image = Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGBA")
-    flat = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image).convert("RGB")
-    exact = flat.getcolors(256)
-    method = Image.Quantize.MAXCOVERAGE
-    stream = io.BytesIO()
-    flat.quantize(len(exact) if exact else 32, method).save(stream, "png")
-    return base64.b64encode(stream.getvalue()).decode()
+def _pen(renderer: RendererBase, look: Look, clip: Box | None) -> GraphicsContextBase:
+    pen = renderer.new_gc()
+    pen.set_foreground(look.colour)
+    pen.set_linewidth(look.width)
+    pen.set_snap(False)
+    if look.opacity < 1:
+        pen.set_alpha(look.opacity)
+    if clip:
+        pen.set_clip_rectangle(Bbox.from_extents(*clip).transformed(_scale(renderer)))
+    return pen

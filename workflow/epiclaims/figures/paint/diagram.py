@@ -6,13 +6,13 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.patches import Circle, FancyBboxPatch, Polygon
 
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Look
 from epiclaims.figures.flow_graph import Arrow, arrows_of, components, is_junction, stack
-from epiclaims.figures.occupancy import Box, Occupancy, box_at
-from epiclaims.figures.paint.canvas import NORMAL, WIDTH, Canvas, text_height, text_width, wrap
+from epiclaims.figures.occupancy import Box, Occupancy, box_at, corners_of
+from epiclaims.figures.paint.canvas import WIDTH, Canvas, Depth
+from epiclaims.figures.paint.text import NORMAL, text_height, text_width, wrap
 from epiclaims.figures.palette import DASHES, WHITE, compartment_colours, mix
 from epiclaims.model.flows import Model
 from epiclaims.model.run import Floats
@@ -203,15 +203,14 @@ class Diagram:
         shift = np.array([(canvas.width - high[0] - low[0]) / 2, foot - low[1]])
 
         colours = compartment_colours(self.model.compartments)
-        for node, (left, bottom, right, top) in self.boxes.items():
+        for node, box in self.boxes.items():
             x, y = self._centre(node) + shift
             if is_junction(node):
-                canvas.add(Circle((x, y), 1.8, color=_FLOW.colour, linewidth=0))
+                canvas.dots([(x, y)], _FLOW)
                 continue
-            corner, size = (left + shift[0], bottom + shift[1]), (right - left, top - bottom)
-            box = FancyBboxPatch(corner, *size, "round,pad=0,rounding_size=4", linewidth=1.3)
-            box.set(facecolor=mix(colours[node], WHITE, 0.85), edgecolor=colours[node])
-            canvas.add(box)
+            outline = _rounded(box) + shift
+            canvas.fill(outline, Look(mix(colours[node], WHITE, 0.85)))
+            canvas.stroke([outline], Look(colours[node], 1.3))
             canvas.text(x, y, self.names[node], _NAME_SIZE)
         for arrow, route in self.routes.items():
             _paint_arrow(canvas, route + shift, _FLOW, head=not is_junction(arrow.target))
@@ -231,12 +230,19 @@ def _inside(points: Floats, box: Box, margin: float) -> Floats:
     return np.asarray(within.all(axis=1))
 
 
+def _rounded(box: Box, radius: float = 4.0) -> Floats:
+    centres = corners_of((box[0] + radius, box[1] + radius, box[2] - radius, box[3] - radius))
+    angles = np.pi + np.pi / 2 * (np.arange(4)[:, None] + np.linspace(0, 1, 7))
+    arcs = np.array(centres)[:, None] + radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return np.vstack([*arcs, arcs[0, 0]])
+
+
 def _paint_arrow(canvas: Canvas, route: Floats, look: Look, head: bool) -> None:
     if head:
         tip = route[-1]
         route = route[np.hypot(*(route - tip).T) >= _HEAD]
         back = (route[-1] - tip) / np.hypot(*(route[-1] - tip)) * _HEAD
         side = 0.4 * back[::-1] * (1, -1)
-        canvas.add(Polygon([tip, tip + back + side, tip + back - side], color=look.colour, lw=0))
+        canvas.fill([tip, tip + back + side, tip + back - side], look, Depth.LINES)
         route = np.vstack([route, tip + 0.8 * back])
-    canvas.line(route[:, 0].tolist(), route[:, 1].tolist(), look, snap=False)
+    canvas.stroke([route], look)

@@ -1,11 +1,10 @@
 """A legend in rows above the axes, where it can hide nothing."""
 
-from dataclasses import replace
-
-from matplotlib.patches import Rectangle
-
 from epiclaims.figures.chart import Look
-from epiclaims.figures.paint.canvas import SMALL, Canvas, text_width, wrap
+from epiclaims.figures.occupancy import corners_of
+from epiclaims.figures.paint.canvas import Canvas
+from epiclaims.figures.paint.text import SMALL, text_width, wrap
+from epiclaims.figures.palette import GREY, WHITE
 
 _SAMPLE, _GAP, _ROW = 17.0, 11.0, 11.5
 _MOST_ROWS = 6
@@ -31,7 +30,7 @@ class Legend:
             y = top - (index + 0.5) * _ROW
             for label, look in row:
                 _sample(canvas, x, y, look)
-                canvas.text(x + _sample_width(look) + 4, y, label, SMALL, ha="left")
+                canvas.text(x + _sample_width(look) + 4, y, label, SMALL, anchor=0)
                 x += _length(label, look)
 
 
@@ -58,10 +57,11 @@ def _length(label: str, look: Look) -> float:
 def _sample(canvas: Canvas, x: float, y: float, look: Look) -> None:
     width = _sample_width(look)
     if look.filled:
-        edge = "#999999" if look.colour == "#ffffff" else "none"
-        style = {"facecolor": look.colour, "edgecolor": edge}
-        canvas.add(Rectangle((x, y - 3.5), width, 7, alpha=look.opacity, lw=0.5, **style))  # type: ignore[arg-type]
+        corners = corners_of((x, y - 3.5, x + width, y + 3.5))
+        canvas.fill(corners, look)
+        if look.colour == WHITE:
+            canvas.stroke([[*corners, corners[0]]], Look(GREY, 0.5))
     if look.width:
-        canvas.line([x, x + width], [y, y], replace(look, marker=""), solid_capstyle="butt")
+        canvas.stroke([[(x, y), (x + width, y)]], look)
     if look.marker:
-        canvas.line([x + width / 2], [y], replace(look, width=0))
+        canvas.dots([(x + width / 2, y)], look)

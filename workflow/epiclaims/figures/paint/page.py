@@ -6,25 +6,17 @@ import math
 from dataclasses import dataclass
 
 from epiclaims.figures.chart import Chart, Look, Panel
-from epiclaims.figures.occupancy import Box
-from epiclaims.figures.paint.canvas import (
-    NORMAL,
-    SMALL,
-    WIDTH,
-    Canvas,
-    text_height,
-    text_width,
-    wrap,
-)
+from epiclaims.figures.paint.canvas import WIDTH, Canvas
+from epiclaims.figures.paint.frame import Frame, paint_ramp, ramp_width
 from epiclaims.figures.paint.legend import Legend
-from epiclaims.figures.paint.panel import Frame, paint_panel, paint_ramp
+from epiclaims.figures.paint.panel import paint_panel
+from epiclaims.figures.paint.text import NORMAL, SMALL, text_height, text_width, wrap
 from epiclaims.figures.scales import Ruler, ramp_rulers, rulers
 
 _TICK = 5.5
 """From an axis to its tick labels."""
 _LINE = NORMAL * 1.3
 _STRIP = 42.0
-_RAMP = 58.0
 _TALLEST = 620.0
 
 
@@ -46,6 +38,26 @@ class _Cell:
             return 0.0
         ticks = max(text_width(text, SMALL) for text in self.y_ticks.values())
         return _TICK + ticks + 3 + text_height(self.y_label)
+
+
+@dataclass(frozen=True)
+class _Row:
+    cells: list[_Cell]
+    titles: list[str]
+    legends: list[Legend]
+    labels: list[str]
+    """Of the x axes."""
+    ticked: bool
+    body: float
+    foot: float
+
+    @property
+    def title_height(self) -> float:
+        return max(map(text_height, self.titles))
+
+    @property
+    def head(self) -> float:
+        return self.title_height + max(legend.height for legend in self.legends) + 4
 
 
 def paint_chart(chart: Chart) -> Canvas:
@@ -70,7 +82,6 @@ class _Page:
         self.row_count = math.ceil(len(main) / self.columns)
         ramps = {(cell.ramp, cell.panel.scale and cell.panel.scale.label) for cell in cells}
         self.own_ramps = len(ramps) > 1
-        self.ramp = cells[0].ramp
 
         self.width = WIDTH / self.columns - 25
         for _ in range(2):
@@ -98,19 +109,23 @@ class _Page:
                 height = _STRIP if cell.panel.strip else self.height
                 cell.y_ticks = cell.y.ticks(max(min(int(height / 17), 6), 3))
                 repeats = before is not None and before.panel.y.label == cell.panel.y.label
-                cell.y_label = "" if repeats else wrap(cell.panel.y.label, height + 16)
+                cell.y_label = "" if repeats else wrap(cell.panel.y.label, height + 12)
                 shared = repeats and before is not None and before.y == cell.y
                 cell.own_y = not (shared or self.chart.bare)
 
     def _place_columns(self) -> None:
-        gap = 6.0 if self.chart.bare else 13.0
-        margins = [
+        cells = [cell for row in self.rows for cell in row]
+        self.margins = margins = [
             max(row[column].margin for row in self.rows if column < len(row))
             for column in range(self.columns)
         ]
-        after = gap + (_RAMP if self.own_ramps else 0)
-        fixed = sum(margins) + after * self.columns + 2
-        fixed += _RAMP if self.ramp and not self.own_ramps else 0
+        ramps = [(c.ramp, c.panel.scale.label) for c in cells if c.ramp and c.panel.scale]
+        ramp = max((ramp_width(*each, self.height) for each in ramps), default=0.0)
+        # Room for the halves of two tick labels, where neighbours' axes end on one.
+        overhang = max(text_width(t, SMALL) for c in cells for t in self._x_ticks(c.x).values())
+        gap = 6.0 if self.chart.bare else max(12.0, overhang / 2 + 9)
+        after = gap + ramp * self.own_ramps
+        fixed = sum(margins) + after * self.columns - gap / 3 + 2 + ramp * (not self.own_ramps)
         self.width = max((WIDTH - fixed) / self.columns, 20.0)
         if self.chart.aspect:
             tallest = min(190.0 if self.row_count == 1 else 135.0, _TALLEST / self.row_count - 25)
@@ -129,52 +144,52 @@ class _Page:
         for panel in [] if own else panels:
             keys |= {label: look for label, look in panel.keys.items() if label not in keys}
         legend = Legend(keys, WIDTH - 10)
-
-        depth, placed = 2 + legend.height + (3 if keys else 0), []
-        for number, row in enumerate(self.rows):
-            titles = [wrap(cell.panel.title, self.width + 8) for cell in row]
-            legends = [Legend(cell.panel.keys if own else {}, self.width + 8) for cell in row]
-            title_height = max(map(text_height, titles))
-            legend_height = max(each.height for each in legends)
-            top = depth + title_height + legend_height + 4
-            bottom = top + (_STRIP if row[0].panel.strip else self.height)
-            below = self.rows[number + 1] if number + 1 < len(self.rows) else []
-            joined = self.chart.bare or bool(below and below[0].panel.strip)
-            label_height = 0.0
-            for column, cell in enumerate(row):
-                repeats = column < len(below) and below[column].panel.x.label == cell.panel.x.label
-                repeats &= not cell.panel.strip
-                label = "" if repeats or joined else wrap(cell.panel.x.label, self.width + 8)
-                label_height = max(label_height, text_height(label))
-                heads = (depth + title_height / 2, depth + title_height)
-                texts = (titles[column], legends[column], label)
-                placed.append((cell, self.lefts[column], top, bottom, heads, texts, joined))
-            depth = bottom + (4 if joined else _TICK + _LINE + label_height + (5 if below else 1))
-
-        canvas = Canvas(depth, self.page_width)
-        legend.paint(canvas, (self.lefts[0] + self.lefts[-1] + self.width) / 2, depth - 2)
-        for cell, left, top, bottom, heads, (title, own_legend, label), joined in placed:
-            centre = left + self.width / 2
-            canvas.text(centre, depth - heads[0], title)
-            own_legend.paint(canvas, centre, depth - heads[1])
-            canvas.text(centre, depth - bottom - _TICK - _LINE - text_height(label) / 2 + 1, label)
-            box = (left, depth - bottom, left + self.width, depth - top)
-            self._paint_cell(canvas, cell, box, x_labels=not joined)
-            last = cell is self.rows[0][-1]
-            if cell.ramp and cell.panel.scale and (self.own_ramps or last):
-                paint_ramp(canvas, box, cell.ramp, cell.panel.scale.label)
+        rows = [
+            self._row(cells, below, own)
+            for cells, below in zip(self.rows, [*self.rows[1:], []], strict=True)
+        ]
+        head = 2 + legend.height + (3 if keys else 0)
+        canvas = Canvas(head + sum(row.head + row.body + row.foot for row in rows), self.page_width)
+        legend.paint(canvas, (self.lefts[0] + self.lefts[-1] + self.width) / 2, canvas.height - 2)
+        top = canvas.height - head
+        for row in rows:
+            for column in range(len(row.cells)):
+                self._paint_cell(canvas, row, column, top)
+            top -= row.head + row.body + row.foot
         return canvas
 
-    def _paint_cell(self, canvas: Canvas, cell: _Cell, box: Box, x_labels: bool) -> None:
-        frame = Frame(canvas, box, cell.x, cell.y)
+    def _row(self, cells: list[_Cell], below: list[_Cell], own_legends: bool) -> _Row:
+        joined = self.chart.bare or bool(below and below[0].panel.strip)
+        room, labels = self.width + 8, []
+        for column, cell in enumerate(cells):
+            repeats = column < len(below) and below[column].panel.x.label == cell.panel.x.label
+            labels.append("" if repeats or joined else wrap(cell.panel.x.label, room))
+        foot = _TICK + _LINE + max(map(text_height, labels)) + (4 if below else 1)
+        return _Row(
+            cells,
+            titles=[wrap(cell.panel.title, room) for cell in cells],
+            legends=[Legend(cell.panel.keys if own_legends else {}, room) for cell in cells],
+            labels=labels,
+            ticked=not joined,
+            body=_STRIP if cells[0].panel.strip else self.height,
+            foot=5 if joined else foot,
+        )
+
+    def _paint_cell(self, canvas: Canvas, row: _Row, column: int, top: float) -> None:
+        cell, left, label = row.cells[column], self.lefts[column], row.labels[column]
+        centre, bottom = left + self.width / 2, top - row.head - row.body
+        canvas.text(centre, top - row.title_height / 2, row.titles[column])
+        row.legends[column].paint(canvas, centre, top - row.title_height)
+        frame = Frame(canvas, (left, bottom, left + self.width, bottom + row.body), cell.x, cell.y)
+        if not self.chart.bare:
+            frame.paint_x_axis(self._x_ticks(cell.x), row.ticked)
+            frame.paint_y_axis(cell.y_ticks, cell.own_y, grid=cell.panel.scale is None)
+            canvas.text(centre, bottom - _TICK - _LINE - text_height(label) / 2 + 1, label)
+            x = left - self.margins[column] + text_height(cell.y_label) / 2
+            canvas.text(x, bottom + row.body / 2, cell.y_label, upright=False)
         paint_panel(frame, cell.panel, cell.ramp)
-        if self.chart.bare:
-            return
-        frame.paint_axes(self._x_ticks(cell.x), cell.y_ticks, x_labels, cell.own_y)
-        column = self.lefts.index(box[0])
-        margin = max(row[column].margin for row in self.rows if column < len(row))
-        x = box[0] - margin + text_height(cell.y_label) / 2
-        canvas.text(x, (box[1] + box[3]) / 2, cell.y_label, rotation=90)
+        if cell.ramp and cell.panel.scale and (self.own_ramps or cell is self.rows[0][-1]):
+            paint_ramp(canvas, frame.box, cell.ramp, cell.panel.scale.label)
 
     def _x_ticks(self, ruler: Ruler) -> dict[float, str]:
         for most in range(min(max(int(self.width / 24), 3), 9), 1, -1):
