@@ -87,12 +87,14 @@ class Fingerprints:
             case "provenance":
                 from epiclaims.report.renderers import choose
 
-                return build.settings(build.layout.root), choose(build.config.renderer)
+                files = {name: file_hash(path) for name, path in build.paths.items()}
+                settings = build.config.model_dump(exclude={"out", "studies"})
+                return files, settings, choose(build.config.renderer)
             case "report":
                 from epiclaims.report.sources import chapter_of, report_sources
 
-                files = [*report_sources(), *filter(None, map(chapter_of, build.studies))]
-                return [s.spec for s in build.studies], [file_hash(path) for path in files]
+                sources = [*report_sources(), *filter(None, map(chapter_of, build.studies))]
+                return [file_hash(path) for path in sources]
         return None
 
 

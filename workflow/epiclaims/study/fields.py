@@ -1,6 +1,7 @@
 """The kinds of value that study files hold, and schema errors put in the user's terms."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
@@ -61,6 +62,12 @@ def _whole(value: Any) -> Any:
 def _identifier(name: str) -> str:
     if not name.isidentifier() or len(name) > 64:
         hint = "use up to 64 letters, digits and _, starting with a letter"
+        if ":" in name:
+            hint = "put a space after the colon"
+        elif "=" in name:
+            hint = f"write {re.sub(' *= *', ': ', name[:80])}"
+        elif len(name) <= 64 and (plain := unicodedata.normalize("NFKC", name)).isidentifier():
+            hint = f"write {plain}"
         raise problem(f"'{name}' can't be a name", hint)
     if name in ("t", "and", "or", "not", "if", "else"):
         raise problem(f"'{name}' can't be a name: it has a meaning in expressions")
@@ -78,11 +85,20 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+class _OrOneItem:
+    """Tells editors what `_listed` accepts."""
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
+        listed = handler(core)
+        return {"anyOf": [listed, listed["items"]]}
+
+
 def one_of(*choices: str) -> Callable[[Any], Any]:
     """Accept a choice in any letter case, and with `_` or a space for `-`."""
 
     def normalise(value: Any) -> Any:
-        choice = re.sub(r"[_ –‑]", "-", str(value).strip().lower())
+        choice = re.sub(r"[_ –‐‑−]", "-", unicodedata.normalize("NFKC", str(value)[:80]))
+        choice = choice.strip("-").lower()
         if choice not in choices:
             raise problem(f"'{value}' is not one of {', '.join(choices)}", suggest(choice, choices))
         return choice
@@ -102,7 +118,7 @@ Text = Annotated[
 Whole = Annotated[int, BeforeValidator(_whole)]
 Name = Annotated[str, AfterValidator(_identifier)]
 Slug = Annotated[str, AfterValidator(_slug)]
-Several = Annotated[list[Item], BeforeValidator(_listed)]
+Several = Annotated[list[Item], BeforeValidator(_listed), _OrOneItem()]
 """A list, or a single item in place of a list of one."""
 
 _EXPECTED = {
@@ -113,6 +129,9 @@ _EXPECTED = {
     "int_type": "a whole number",
     "int_from_float": "a whole number",
     "bool_parsing": "true or false",
+    "bool_type": "true or false",
+    "float_parsing": "a number, such as 0.05",
+    "float_type": "a number, such as 0.05",
 }
 
 
@@ -139,5 +158,10 @@ def _explain(error: ErrorDetails, source: Source) -> InputError:
         return InputError(f"the key {subject} is missing", source.at(*path))
     if error["type"] in _EXPECTED:
         return InputError(f"{subject} should hold {_EXPECTED[error['type']]}", source.at(*path))
+    if error["type"] == "too_long":
+        cause = f"{subject} has more than the limit of {context['max_length']:,} entries"
+        return InputError(cause, source.at(*path))
+    if error["type"] == "less_than_equal":
+        return InputError(f"{subject} is past the limit of {context['le']:,}", source.at(*path))
     message = error["msg"].removeprefix("Input ").replace(" after validation", "")
     return InputError(f"{subject}: {message[0].lower()}{message[1:]}", source.at(*path))
