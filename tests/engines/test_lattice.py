@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ STEP_SIRS = ["I -> R: 2 * I", "S -> I: 4 * S * I / N", "R -> S: R"]
 SAMPLES = 6000
 
 
+@cache
 def neighbours(site, side):
     row, column = divmod(site, side)
     steps = ((0, 1), (0, -1), (1, 0), (-1, 0))
@@ -163,9 +165,11 @@ def test_the_contact_process_has_its_threshold_near_1_649():
     assert above < 0.3
 
 
-def test_a_short_pulse_is_not_missed():
-    flows = ["S -> V: 1e6 * S if 1.3 < t and t < 1.300001 else 0"]
-    found = lattice(flows, {"S": 10_000, "V": 0}, samples=10, until=3, every=3)
+@pytest.mark.parametrize(
+    "rate", ["1e6 * S if 1.3 < t and t < 1.300001 else 0", "S * t / 4.5", "S / sqrt(12 * t)"]
+)
+def test_a_hazard_that_adds_up_to_one(rate):
+    found = lattice([f"S -> V: {rate}"], {"S": 10_000, "V": 0}, samples=10, until=3, every=3)
     error = math.sqrt(1000 * math.exp(-1) * -math.expm1(-1))
     assert found.columns["mean"][-1, 0] == pytest.approx(10_000 / math.e, abs=4.5 * error)
 
@@ -228,6 +232,7 @@ def test_bad_input(method, flows, susceptible, cause):
     ("flows", "scenario", "cause"),
     [
         (["I -> S: I * min(0, 1 - t)"], {}, r"negative.*t = 1\."),
+        (["I -> S: I * t", "S -> I: S * sqrt(-1)"], {}, "S -> I becomes NaN"),
         (["I -> S: I * t"], {"method": "lattice-step"}, "constant rate per person"),
         (["S -> I: S * (1 + I)"], {"method": "lattice-step"}, "must need an infected neighbour"),
         (["I -> S: I"], {"events": [{"at": 1, "set": {"S": "S + 1"}}]}, "from 100 to 101"),

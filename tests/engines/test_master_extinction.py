@@ -6,6 +6,7 @@ from fractions import Fraction
 import mpmath
 import pytest
 
+from epiclaims import limits
 from epiclaims.engines import solve
 from support import run_of
 
@@ -49,7 +50,7 @@ def test_two_places_to_linger():
 
 
 def test_sirs_where_double_precision_is_singular():
-    size, a, b, c = 14, 60, mpmath.mpf(1) / 64, 3
+    size, a, b, c = 8, 60, mpmath.mpf(1) / 2048, 3
     states = [(s, i) for i in range(1, size + 1) for s in range(size + 1 - i)]
     with mpmath.workdps(80):
         matrix = mpmath.zeros(len(states))
@@ -59,10 +60,10 @@ def test_sirs_where_double_precision_is_singular():
                 matrix[row, row] += rate
                 if target in states:
                     matrix[row, states.index(target)] -= rate
-        exact = float(mpmath.lu_solve(matrix, [1] * len(states))[states.index((12, 2))])
-    flows = ["S -> I: 60 * S * I / N", "I -> R: I / 64", "R -> S: 3 * R"]
+        exact = float(mpmath.lu_solve(matrix, [1] * len(states))[states.index((6, 2))])
+    flows = ["S -> I: 60 * S * I / N", "I -> R: I / 2048", "R -> S: 3 * R"]
     assert exact > 1e20
-    assert extinction_time(flows, {"S": 12, "I": 2, "R": 0}) == pytest.approx(exact, rel=1e-9)
+    assert extinction_time(flows, {"S": 6, "I": 2, "R": 0}) == pytest.approx(exact, rel=1e-9)
 
 
 def test_stages_of_infection_take_as_long_as_the_slowest_person():
@@ -96,7 +97,8 @@ def test_it_is_infinite_unless_extinction_is_certain():
         (["-> S: 1", "S -> I: S * I / N", "I ->: I"], {}, "has no bound"),
     ],
 )
-def test_it_is_left_out_with_a_reason(flows, scenario, reason):
+def test_it_is_left_out_with_a_reason(flows, scenario, reason, monkeypatch):
+    monkeypatch.setattr(limits, "MASTER_STATES", 100_000)
     solution = solved(flows, {"S": 399, "I": 1}, **scenario)
     assert "extinction_time()" not in solution.scalars
     assert reason in solution.notes[-1]

@@ -83,7 +83,8 @@ def _kernel(
         else:
             horizon, ceiling = board.end, channels.total(now)
         wait, choice, place = board.uniforms(3)
-        then = now + draws.exponential(wait) / ceiling
+        # A window that has no bound however short it is holds a pole or a fault, and is passed.
+        then = (ceiling < math.inf).choose(now + draws.exponential(wait) / ceiling, horizon)
         clock.set(then.at_most(horizon))
         leave_if(clock.value >= board.end)
         board.record(clock.value)
@@ -129,7 +130,7 @@ class _Channels:
     def ceiling(self, start: Value, end: Value) -> Value:
         """A bound on the sum between two times. A negative rate counts too, so that it is met."""
         self._write_rates(True, start, end)
-        return self._sum()[0].at_least(0)
+        return self._sum()[0].at_most(math.inf)
 
     def fire(self, level: Value, uniform: Value) -> None:
         code, passed = self._code, self._code.variable(0)

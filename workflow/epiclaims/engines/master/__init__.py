@@ -107,7 +107,7 @@ def _pieces(rates: Rates) -> Iterator[tuple[float, tuple[float, float]]]:
             yield cut, smooth
 
 
-def _moments(values: NDArray[Any], chances: Floats) -> tuple[float, float]:
+def _moments(values: NDArray[Any], chances: NDArray[Any]) -> tuple[float, float]:
     """Mean and sd. Measured from the likeliest value, a constant has exactly no spread."""
     values = np.broadcast_to(values, chances.shape)
     origin = values[chances.argmax()]
@@ -118,7 +118,7 @@ def _moments(values: NDArray[Any], chances: Floats) -> tuple[float, float]:
         return origin + shift, math.sqrt(np.einsum("i,i,i", chances, offsets, offsets))
 
 
-def _spread(time: float, compartment: str, counts: NDArray[Any], chances: Floats) -> Table:
+def _spread(time: float, compartment: str, counts: NDArray[Any], chances: NDArray[Any]) -> Table:
     return {
         "time": np.full(len(counts), time),
         "compartment": np.full(len(counts), compartment),

@@ -108,11 +108,12 @@ class Distribution:
             return
         after[region.absorbing] = 0.0
         self.time, self.chances, self.lost = stop, np.maximum(after, 0.0), self.lost + leak
-        self._length = max(self._length, length * (1.2 if rates.varying else 2))
+        if not region.wasteful:
+            self._length = max(self._length, length * (1.2 if rates.varying else 1.5))
         self._retune(region, leak / allowed, allowed)
 
     def _widen(self, region: _Region, length: float) -> None:
-        if not region.steps and region.size > max(4 * region.core, _SMALL_SPACE):
+        if not region.steps and region.wasteful:
             self._length = length / 2
         elif not region.steps:
             self._layers *= 2
@@ -201,6 +202,8 @@ class _Region:
         self.layers = layers
         self.states = space.states.take(self.members, axis=1)
         self.size, self.core, self.steps = len(self.members), len(core), 0
+        self.wasteful = self.size > 2 * self.core + _SMALL_SPACE // 2
+        """Whether shorter steps, which need fewer layers, would cost less."""
         local = np.full(len(space) + 1, -1)
         local[self.members] = np.arange(self.size)
         targets = local[space.targets.take(self.members, axis=1)]

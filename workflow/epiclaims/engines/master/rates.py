@@ -113,7 +113,9 @@ class Rates:
 def polynomials(values: Floats, tolerance: float) -> Floats | None:
     """Coefficients by (flow, power, state) for values by (flow, node, state), of the least degree
     that is within `tolerance`. None if the `NODES` are too few to tell."""
-    series = _TO_CHEBYSHEV @ values
+    series = np.einsum("kn,fns->fks", _TO_CHEBYSHEV, values)
     tails = np.cumsum(np.abs(series).max(axis=(0, 2))[::-1])[::-1]
     terms = max(1, int((tails > tolerance).sum()))
-    return _TO_POWERS[:terms, :terms] @ series[:, :terms] if terms < _DEGREE else None
+    if terms >= _DEGREE:
+        return None
+    return np.asarray(np.einsum("jk,fks->fjs", _TO_POWERS[:terms, :terms], series[:, :terms]))

@@ -20,7 +20,8 @@ Flags = NDArray[np.bool_]
 Fires = Callable[[int, Ints], Flags]
 """Whether a flow can fire in each of some states."""
 
-_FACTORS = np.random.PCG64(0).random_raw(limits.COMPARTMENTS).view(np.int64) | 1
+_RAY_STEPS = 2**14
+_FACTORS = np.random.PCG64(0).random_raw(limits.COMPARTMENTS + 1).view(np.int64) | 1
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,13 @@ def explore(
     """
     changes = np.array(model.changes, dtype=np.int64)
     low, high = seeds.min(axis=1, keepdims=True), seeds.max(axis=1, keepdims=True)
-    seen, found, frontier = np.sort(keys_of(seeds)), [seeds], seeds
+    if seeds.shape[1] > limit:
+        return None
+    seen, found, frontier = _Numbering(2 * limit + _RAY_STEPS), [seeds], seeds
+    seen.add(keys_of(seeds))
     while frontier.size:
         # Following a flow for many jumps at once keeps the rounds few where the frontier is thin.
-        length = max(1, max(4096, len(seen) // 4) // (frontier.shape[1] * len(changes)))
+        length = max(1, _RAY_STEPS // (frontier.shape[1] * len(changes)))
         starts, frontier = frontier, frontier[:, :0]
         for flow, change in enumerate(changes):
             rays = starts[:, :, None] + change[:, None, None] * np.arange(length)
@@ -88,18 +92,12 @@ def explore(
                 able &= ((steps >= low - margin) & (steps <= high + margin)).all(axis=0)
             able = np.logical_and.accumulate(able.reshape(-1, length), axis=1).ravel()
             steps = steps.compress(able, axis=1)
-            keys = keys_of(steps)
-            order = np.argsort(keys)
-            keys = keys[order]
-            places = np.searchsorted(seen, keys)
-            fresh = seen.take(places, mode="clip") != keys
-            fresh[1:] &= keys[1:] != keys[:-1]
-            seen = np.insert(seen, places[fresh], keys[fresh])
-            if len(seen) > limit:
+            fresh = seen.add(keys_of(steps))
+            if seen.count > limit:
                 return None
-            frontier = np.hstack([frontier, steps.take(order[fresh], axis=1)])
+            frontier = np.hstack([frontier, steps.take(fresh, axis=1)])
         found.append(frontier)
-    return _link(np.hstack(found), seeds, changes, fires)
+    return _link(np.hstack(found), seeds.shape[1], seen, changes, fires)
 
 
 def keys_of(states: Ints) -> NDArray[Any]:
@@ -107,19 +105,60 @@ def keys_of(states: Ints) -> NDArray[Any]:
     return np.asarray(np.einsum("c,cs->s", _FACTORS[: len(states)], states))
 
 
-def _link(states: Ints, seeds: Ints, changes: Ints, fires: Fires) -> Space:
-    states = states.take(np.lexsort(states[::-1]), axis=1)
+class _Numbering:
+    """A hash table that numbers keys as they arrive, many at a time."""
+
+    def __init__(self, room: int) -> None:
+        self.count = 0
+        self._bits = room.bit_length()
+        self._keys = np.empty(room + 1, dtype=np.int64)  # by number, counting from 1
+        self._slots = np.zeros(2**self._bits, dtype=np.int32)
+
+    def add(self, keys: Ints) -> Ints:
+        """The positions of the keys that are new, in the order of their numbers."""
+        positions, slots, added = np.arange(len(keys)), self._home(keys), [keys[:0]]
+        while positions.size:
+            empty = self._slots[slots] == 0
+            free, rivals = slots[empty], positions[empty]
+            self._slots[free] = rivals
+            won = self._slots[free] == rivals
+            added.append(rivals[won])
+            numbers = self.count + 1 + np.arange(len(added[-1]))
+            self._slots[free[won]], self._keys[numbers] = numbers, keys[added[-1]]
+            self.count += len(numbers)
+            taken = self._keys[self._slots[slots]] != keys[positions]
+            positions, slots = positions[taken], (slots[taken] + 1) % len(self._slots)
+        return np.concatenate(added)
+
+    def find(self, keys: Ints) -> Ints:
+        """Each key's number, counting from 0, or -1."""
+        result = np.empty(len(keys), dtype=np.int64)
+        positions, slots = np.arange(len(keys)), self._home(keys)
+        while positions.size:
+            numbers = self._slots[slots]
+            result[positions] = numbers - 1
+            taken = (numbers > 0) & (self._keys[numbers] != keys[positions])
+            positions, slots = positions[taken], (slots[taken] + 1) % len(self._slots)
+        return result
+
+    def _home(self, keys: Ints) -> Ints:
+        mixed: Ints = (keys ^ (keys >> 29)) * _FACTORS[-1]
+        return (mixed >> (64 - self._bits)) & (2**self._bits - 1)
+
+
+def _link(states: Ints, seeds: int, seen: _Numbering, changes: Ints, fires: Fires) -> Space:
+    """`states` are in the order found, with the seeds first."""
+    order = np.lexsort(states[::-1])
+    places = np.full(len(order) + 1, -1)
+    places[seen.find(keys_of(states))[order]] = np.arange(len(order))
+    starts, states = states[:, :seeds], states.take(order, axis=1)
     keys = keys_of(states)
-    order = np.argsort(keys)
-    keys = keys[order]
-    targets, whole = np.empty((len(changes), len(keys)), dtype=np.int64), True
+    targets, whole = np.full((len(changes), len(keys)), -1), True
     for flow, shift in enumerate(keys_of(changes.T)):
-        places = np.searchsorted(keys, keys + shift) % len(keys)
-        targets[flow, order] = np.where(keys[places] == keys + shift, order[places], -1)
         able = fires(flow, states)
-        whole &= not (able & (targets[flow] < 0)).any()
-        targets[flow, ~able] = -1
-    return Space(states, targets, order[np.searchsorted(keys, keys_of(seeds))], whole)
+        targets[flow, able] = reached = places[seen.find(keys[able] + shift)]
+        whole &= bool((reached >= 0).all())
+    return Space(states, targets, places[seen.find(keys_of(starts))], whole)
 
 
 def too_large(run: Run, seeds: Ints, time: float) -> InputError:
