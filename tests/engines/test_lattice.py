@@ -187,13 +187,13 @@ def test_events_turn_sites_and_set_parameters(method):
     }  # fmt: skip
 
 
-def test_infection_reaches_only_neighbours():
+@pytest.mark.parametrize("rate", ["S * I / N", "S * (I + D) / N", "S * I / (S + I)"])
+def test_infection_reaches_only_neighbours(rate):
     scenario = {"until": 4, "snapshots": [4], "samples": 1}
-    (picture,) = (
-        pictures(lattice([SIS[0]], {"S": 2499, "I": 1}, {"beta": 4}, **scenario), 50) == "I"
-    )
+    found = lattice([f"S -> I: 4 * {rate}"], {"S": 2499, "I": 1, "D": 0}, **scenario)
+    (picture,) = pictures(found, 50) == "I"
     beside = sum(np.roll(picture, shift, axis) for shift in (1, -1) for axis in (0, 1))
-    assert picture.sum() > 10
+    assert 10 < picture.sum() < 1000
     assert beside[picture].all()
 
 

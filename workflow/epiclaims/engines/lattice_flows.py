@@ -98,14 +98,20 @@ def _with_sites(expr: Expr, model: Model) -> Expr:
     return replace(expr, args=tuple(_with_sites(arg, model) for arg in children(expr)))
 
 
-def _localised(expr: Expr, source: str, model: Model) -> Expr:
+def _localised(expr: Expr, source: str, model: Model, divides: bool = False) -> Expr:
     """`expr` with the infected counted nearby, except in a head count such as `S + I + R`."""
     if isinstance(expr, Name) and expr.name in model.infected and expr.name != source:
         return Name(near(expr.name))
-    healthy = {Name(name) for name in model.compartments if name not in model.infected}
-    if isinstance(expr, Name | Number) or healthy.intersection(_terms(expr)):
+    terms = {term.name for term in _terms(expr) if isinstance(term, Name)}
+    healthy = terms.intersection(model.compartments).difference(model.infected)
+    if isinstance(expr, Name | Number) or source in healthy or (divides and healthy):
         return expr
-    return replace(expr, args=tuple(_localised(arg, source, model) for arg in children(expr)))
+    quotient = isinstance(expr, Op) and expr.op == "/"
+    args = (
+        _localised(arg, source, model, divides or (quotient and position == 1))
+        for position, arg in enumerate(expr.args)
+    )
+    return replace(expr, args=tuple(args))
 
 
 def _leads_to_infected(

@@ -16,7 +16,7 @@ from epiclaims.engines.solution import QUANTILES, Solution, Table
 from epiclaims.errors import Undefined
 from epiclaims.model.evaluate import evaluate
 from epiclaims.model.intervals import surge_times, switch_times
-from epiclaims.model.run import Floats, Run
+from epiclaims.model.run import Run
 
 _LEVELS = np.array(list(QUANTILES.values())) - 1e-12  # a tie goes to the lower count
 

@@ -143,7 +143,7 @@ class _Numbering:
 
     def _home(self, keys: Ints) -> Ints:
         mixed: Ints = (keys ^ (keys >> 29)) * _FACTORS[-1]
-        return (mixed >> (64 - self._bits)) & (2**self._bits - 1)
+        return np.asarray((mixed >> (64 - self._bits)) & (2**self._bits - 1))
 
 
 def _link(states: Ints, seeds: int, seen: _Numbering, changes: Ints, fires: Fires) -> Space:
