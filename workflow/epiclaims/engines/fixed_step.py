@@ -86,8 +86,9 @@ def _supplied_step(lanes: Lanes) -> None:
 def _take(lanes: Lanes, draws: Sequence[Value]) -> None:
     network, state = lanes.network, lanes.counts()
     dt, time = lanes.settings[0], lanes.clock.value * lanes.settings[1] / lanes.settings[2]
+    evaluator = lanes.evaluator(time, state)
     for flow, (rate, change) in enumerate(zip(network.rates, network.changes, strict=True)):
-        chance = lanes.evaluator(time, state).value(rate) * dt
+        chance = evaluator.value(rate) * dt
         fired = (draws[flow] < chance).choose(1, 0)
         faulty = ~((chance >= 0) & (chance <= CERTAIN))
         moves = {index: count for index, count in enumerate(change) if count}
@@ -98,6 +99,7 @@ def _take(lanes: Lanes, draws: Sequence[Value]) -> None:
         lanes.refuse(faulty, Fault.FLOW, time, flow)
         for index in moves:
             lanes.state[index].set(state[index])
+            evaluator.assign(network.compartments[index], state[index])
     lanes.clock.set(lanes.clock.value + 1)
 
 

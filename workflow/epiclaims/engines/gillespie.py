@@ -33,7 +33,7 @@ def step(lanes: Lanes) -> None:
     first, uniform = uniforms(lanes.stream, 2)
     uniform, *halfway = lanes.new_pass(uniform, *begin_exponential(first))
     wait = finish_exponential(*halfway)
-    if network.reads("t"):
+    if "t" in network.reads:
         time, threshold = lanes.new_pass(*_propose(lanes, wait, uniform))
         rates, read_at = lanes.rates(time, lanes.counts()), time
         # A rate may lack a value at either end of a stage, as sin(t) / t does.

@@ -90,7 +90,7 @@ def _try_leap(lanes: Lanes, go_exact_if: Callable[[Value], None]) -> None:
 def _critical(lanes: Lanes, state: Sequence[Value]) -> list[Value]:
     """Whether each flow changes a count so small that single individuals matter."""
     network, few = lanes.network, (1 / lanes.settings[1]).at_least(10)
-    matters = [network.drained(i) or network.reads(c) for i, c in enumerate(network.compartments)]
+    matters = [network.drained(i) or c in network.reads for i, c in enumerate(network.compartments)]
     return [
         reduce(
             operator.or_,

@@ -174,17 +174,16 @@ class Code:
         return Array(self.argument(ADDRESS), kind)
 
     def array(self, kind: str, length: int) -> Array:
-        """Scratch memory, which starts at zero."""
-        name, layout = f"%{self.label()}", f"[{length} x {kind}]"
-        self._storage.insert(0, f"{name} = alloca {layout}, align 64")
-        self._storage.append(f"store {layout} zeroinitializer, ptr {name}")
+        """Scratch memory, with no first value."""
+        name = f"%{self.label()}"
+        self._storage.append(f"{name} = alloca [{length} x {kind}], align 64")
         return Array(Value(self, ADDRESS, 0, name), kind)
 
     def variable(self, first: Operand, kind: str = WHOLE) -> Variable:
         """A variable of the type of `first`, or of `kind` if that is a Python number."""
         first = first if isinstance(first, Value) else self.constant(first, kind)
         address = Value(self, ADDRESS, 0, f"%{self.label()}")
-        self._storage.insert(0, f"{address.text} = alloca {first.type}")
+        self._storage.append(f"{address.text} = alloca {first.type}")
         variable = Variable(address, first.kind, first.width)
         variable.set(first)
         return variable

@@ -52,15 +52,13 @@ class Network:
     parameters: tuple[str, ...]
     rates: tuple[Expr, ...]
     changes: tuple[tuple[int, ...], ...]
+    reads: frozenset[str]
 
     @classmethod
     def of(cls, model: Model) -> Network:
-        read = set().union(*map(names, model.rates))
-        parameters = tuple(name for name in model.parameters if name in read)
-        return cls(model.compartments, parameters, model.rates, model.changes)
-
-    def reads(self, name: str) -> bool:
-        return any(name in names(rate) for rate in self.rates)
+        reads = frozenset[str]().union(*map(names, model.rates))
+        parameters = tuple(name for name in model.parameters if name in reads)
+        return cls(model.compartments, parameters, model.rates, model.changes, reads)
 
     def drained(self, index: int) -> bool:
         return any(change[index] < 0 for change in self.changes)
@@ -197,6 +195,10 @@ class _Frame:
     def around(self, step: Step) -> Code:
         code = self.code
         started, rounds = code.variable(0), code.variable(0)
+        # An idle lane runs along with its vector, and stray bits in it could be slow subnormals.
+        with code.each(self.lanes) as lane:
+            for column in (*self.state, *self.stream, self.clock, self.next_mark):
+                column[lane] = 0
         with code.loop():
             due = code.variable(0)
             with ExitStack() as loop:

@@ -12,6 +12,7 @@ from epiclaims.engines.kernels.code import ADDRESS, REAL, WHOLE, Code
 
 _C_TYPES: dict[str, Any] = {REAL: ctypes.c_double, WHOLE: ctypes.c_int64, ADDRESS: ctypes.c_void_p}
 _COMPILER = threading.Lock()
+_MOST_OPTIMISED_LINES = 60_000  # beyond this, from hundreds of flows, it could take minutes
 
 
 @cache
@@ -36,8 +37,10 @@ class Kernel:
             llvm.initialize_native_asmprinter()
             name, features = processor()
             target = llvm.Target.from_triple(llvm.get_process_triple())
-            machine = target.create_target_machine(name, features, opt=2, jit=True)
-            module = llvm.parse_assembly(str(code))
+            text = str(code)
+            level = 2 if text.count("\n") < _MOST_OPTIMISED_LINES else 0
+            machine = target.create_target_machine(name, features, opt=level, jit=True)
+            module = llvm.parse_assembly(text)
             module.triple, module.data_layout = machine.triple, str(machine.target_data)
             module.verify()
             # The code is already vectorised and has no calls to inline, so a few passes do.

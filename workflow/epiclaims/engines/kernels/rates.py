@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import reduce
 
 from epiclaims.engines.kernels.code import Code, Value
@@ -35,8 +35,12 @@ class Evaluator:
         self, code: Code, values: Mapping[str, Value], ranges: Mapping[str, Interval] | None = None
     ) -> None:
         self._code = code
-        named = {name: (value, value) for name, value in values.items()} | dict(ranges or {})
-        self._known: dict[Expr, Interval] = {Name(name): ends for name, ends in named.items()}
+        self._named = {name: (value, value) for name, value in values.items()} | dict(ranges or {})
+        self._known: dict[Hashable, Interval] = {}
+
+    def assign(self, name: str, value: Value) -> None:
+        """Change a name. Only the parts that read it are written again."""
+        self._named[name] = value, value
 
     def value(self, expr: Expr) -> Value:
         low, high = self.bounds(expr)
@@ -44,14 +48,19 @@ class Evaluator:
         return low
 
     def bounds(self, expr: Expr) -> Interval:
-        if expr not in self._known:
-            match expr:
-                case Number(number):
+        key: Hashable
+        match expr:
+            case Name(name):
+                return self._named[name]
+            case Number(number):
+                if (key := repr(number)) not in self._known:
                     value = self._code.constant(number)
-                    self._known[expr] = value, value
-                case Op(operation, args) | Call(operation, args):
-                    self._known[expr] = _combine(operation, [self.bounds(arg) for arg in args])
-        return self._known[expr]
+                    self._known[key] = value, value
+            case Op(operation, operands) | Call(operation, operands):
+                args = [self.bounds(operand) for operand in operands]
+                if (key := (operation, *args)) not in self._known:
+                    self._known[key] = _combine(operation, args)
+        return self._known[key]
 
 
 def _apply(operation: str, *args: Value) -> Value:
