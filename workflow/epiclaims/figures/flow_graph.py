@@ -84,10 +84,16 @@ def components(model: Model, arrows: list[Arrow]) -> list[Grid]:
 
     order = _forward_order(nodes, after)
     before = {n: [a for a in order[: order.index(n)] if n in after[a]] for n in order}
+    depth: dict[str, int] = {}
+    for node in order:
+        depth[node] = max((depth[a] + 1 for a in before[node]), default=0)
     grids: dict[int, Grid] = {id(group[node]): {} for node in nodes}
     for node in order:
         grid = grids[id(group[node])]
-        column = max((grid[a][0] + 1 for a in before[node]), default=0)
+        column = depth[node]
+        if not before[node]:
+            # A source stands just before the first box that it feeds.
+            column = min((depth[b] - 1 for b in after[node] if node in before[b]), default=0)
         row = min((grid[a][1] for a in before[node] if grid[a][0] == column - 1), default=0)
         while (column, row) in grid.values():
             row += 1
@@ -117,16 +123,14 @@ def _forward_order(nodes: list[str], after: dict[str, list[str]]) -> list[str]:
     return list(order)
 
 
-def stack(grids: list[Grid], most_columns: int) -> Grid:
+def stack(grids: list[Grid], columns: int) -> Grid:
     """The groups one below another, with any that is too long folded back and forth."""
     placed, top = {}, 0
     for grid in grids:
         rows = max(row for _, row in grid.values()) + 1
         length = max(column for column, _ in grid.values()) + 1
-        folds = -(-length // most_columns)
-        columns = -(-length // folds)
         for node, (column, row) in grid.items():
             fold, place = divmod(column, columns)
             placed[node] = (columns - 1 - place if fold % 2 else place, top + fold * rows + row)
-        top += rows * folds
+        top += rows * -(-length // columns)
     return placed

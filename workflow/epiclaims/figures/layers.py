@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -56,6 +57,17 @@ class LayerReader:
 
     def __init__(self, results: Results, name: str, spec: FigureSpec) -> None:
         self.results, self.name, self.spec = results, name, spec
+        used = spec.scenarios()
+        self.changed = {c.name for c in results.study.changes if c.scenario in used}
+        """The names that overrides changed in the figure's scenarios."""
+
+    def still_true(self, label: str) -> str:
+        """A written label, or nothing if it may quote a value that an override changed."""
+        words = set(re.findall(r"\w+", label))
+        named = any({name, wording.symbol(name)} & words for name in self.changed)
+        timed = "until" in self.changed and re.search(r"\bt\b|\b[Dd]ay|[Tt]ime", label)
+        counted = "samples" in self.changed
+        return "" if (named or timed or counted) and re.search("[0-9]", label) else label
 
     def place(self, *path: Key) -> Place:
         study = self.results.study
@@ -66,7 +78,9 @@ class LayerReader:
     def layers(self) -> list[Layer]:
         spec, layers = self.spec, []
         if spec.scenario is not None:
-            layers.append(self._layer(LayerSpec(label=spec.label, style=spec.style)))
+            layers.append(
+                self._layer(LayerSpec.model_validate({"label": spec.label, "style": spec.style}))
+            )
         layers += [self._layer(layer, "layers", index) for index, layer in enumerate(spec.layers)]
         for name in spec.where:
             self.require_swept(name, [layer.scenario for layer in layers], "where", name)
@@ -88,7 +102,10 @@ class LayerReader:
         self, show: Sequence[str] | Mapping[str, str], scenario: Scenario, *path: Key
     ) -> list[Quantity]:
         if isinstance(show, Mapping):
-            return [self.quantity(t, scenario, *path, key, label=key) for key, t in show.items()]
+            return [
+                self.quantity(text, scenario, *path, key, label=self.still_true(key))
+                for key, text in show.items()
+            ]
         return [self.quantity(text, scenario, *path, index) for index, text in enumerate(show)]
 
     def quantity(self, text: str, scenario: Scenario, *path: Key, label: str = "") -> Quantity:
@@ -139,7 +156,8 @@ class LayerReader:
         if spec.kind in _ONE_QUANTITY and len(quantities) > 1 and spec.panels != "show":
             cause = f"a {spec.kind} shows one expression in a panel"
             raise InputError(cause, self.place("show"), "add 'panels: show'")
-        return Layer(scenario, outcomes, quantities, across, layer.label, layer.style, [*own])
+        label = self.still_true(layer.label)
+        return Layer(scenario, outcomes, quantities, across, label, layer.style, [*own])
 
     def _default(self, scenario: Scenario) -> list[str]:
         if self.spec.kind == "series":

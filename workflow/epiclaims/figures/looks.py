@@ -9,12 +9,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import cycle
 
+from epiclaims.analysis.measures.language import measure_of
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Look
 from epiclaims.figures.layers import Layer, Quantity
 from epiclaims.figures.palette import DASHES, GREY, SPARE, compartment_colours, darken, shade
 from epiclaims.figures.plan import PanelPlan, Plan, Trace, layer_name
-from epiclaims.model.expressions import Expr, names
+from epiclaims.model.expressions import Call, Expr, Op, names
 from epiclaims.model.flows import Model
 
 SPREAD_LINES = 3
@@ -27,6 +28,10 @@ Point = tuple[tuple[str, float], ...]
 
 def hue_of(expr: Expr, model: Model) -> str | None:
     """The colour of the one compartment that an expression reads, if there is just one."""
+    while isinstance(expr, Call) and expr.args and measure_of(expr):
+        expr = expr.args[0]
+    if isinstance(expr, Op) and expr.op == "-" and not names(expr.args[0]) - {"N"}:
+        return None  # N - S is everyone but the susceptible
     read = [name for name in model.compartments if name in names(expr)]
     colours = compartment_colours(model.compartments)
     if len(read) > 1 and set(read) == set(model.infected):

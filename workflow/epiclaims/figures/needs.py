@@ -36,7 +36,7 @@ def _cobweb_fault(scenario: Scenario) -> str | None:
     return None
 
 
-def stored_times(reader: LayerReader, outcome: Outcome, changed: bool) -> list[float]:
+def stored_times(reader: LayerReader, outcome: Outcome) -> list[float]:
     """The times of the distributions or snapshots that a figure picks from a run."""
     run, spec = outcome.run, reader.spec
     indices = run.snapshots if spec.kind == "lattice" else run.distributions
@@ -46,7 +46,7 @@ def stored_times(reader: LayerReader, outcome: Outcome, changed: bool) -> list[f
         place = reader.place("times", index)
         wanted = constant(text, place, "the time")
         picked.append(min(stored, key=lambda time: abs(time - wanted)))
-        if not changed and not math.isclose(picked[-1], wanted, rel_tol=1e-9):
+        if not reader.changed and not math.isclose(picked[-1], wanted, rel_tol=1e-9):
             cause = f"the scenario '{run.scenario}' stores no {spec.kind} at time {text}"
             raise InputError(cause, place, f"add it to its '{_STORED[spec.kind]}'")
     return list(dict.fromkeys(picked)) or stored

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiclaims.model.run import Floats
 
@@ -57,7 +58,7 @@ class Occupancy:
         (left, bottom), (right, top) = np.clip(corners, -1, self._size + 1).astype(int)
         return slice(max(left, 0), right + 1), slice(max(bottom, 0), top + 1)
 
-    def _cells(self, points: Floats, joined: bool = True) -> tuple[Floats, ...]:
+    def _cells(self, points: Floats, joined: bool = True) -> tuple[NDArray[np.intp], ...]:
         cells = (points[np.isfinite(points).all(axis=1)] - self._origin) / _CELL
         cells = np.clip(cells, -self._size, 2 * self._size)
         if joined and len(cells) > 1:

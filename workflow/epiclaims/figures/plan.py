@@ -86,26 +86,20 @@ def plan_figure(results: Results, name: str) -> Plan:
 
 class _Planner(LayerReader):
     def plan(self) -> Plan:
-        spec, layers = self.spec, self.layers()
-        used = spec.scenarios()
-        changed = {c.name for c in self.results.study.changes if c.scenario in used}
+        layers, changed = self.layers(), self.changed
+        labels = {key: self.still_true(getattr(self.spec, key)) for key in ("x_label", "y_label")}
+        spec = self.spec.model_copy(update=labels)
         check_needs(self, layers)
         axes = self.axes(layers)
-        traces = [trace for layer in layers for trace in self.traces(layer, axes, bool(changed))]
+        traces = [trace for layer in layers for trace in self.traces(layer, axes)]
         split = self.split(layers, axes)
-        groups = self.groups(layers, traces, split, changed)
+        groups = self.groups(layers, traces, split)
         if len(groups) > limits.PANELS:
             cause = f"this figure has {len(groups):,} panels; the limit is {limits.PANELS}"
             raise InputError(cause, self.place("panels"), "pick fewer values with 'where'")
-        if spec.panel_labels and len(spec.panel_labels) != len(groups) and not changed:
-            cause = f"there are {len(spec.panel_labels)} labels for {len(groups)} panels"
-            raise InputError(cause, self.place("panel_labels"))
-
-        # A label or mark placed by hand may assert what other parameters no longer give.
+        titles = self.titles([title for title, _ in groups], layers, split)
+        # A number placed by hand marks a result of the parameters as they were written.
         as_written = changed <= set(_SETTINGS)
-        titles = [title for title, _ in groups]
-        if as_written and len(spec.panel_labels) == len(groups):
-            titles = spec.panel_labels
         panels = []
         for title, (_, members) in zip(titles, groups, strict=True):
             marks = (self.mark(mark, i, layers, members) for i, mark in enumerate(spec.marks))
@@ -119,6 +113,18 @@ class _Planner(LayerReader):
         return Plan(
             spec, layers, axes, split, panels, x_range, y_range, contours, slider, bool(changed)
         )
+
+    def titles(self, generated: list[str], layers: list[Layer], split: str | None) -> list[str]:
+        """The written panel labels, as long as the panels are those that they were written for."""
+        written = self.spec.panel_labels
+        if written and len(written) != len(generated) and not self.changed:
+            cause = f"there are {len(written)} labels for {len(generated)} panels"
+            raise InputError(cause, self.place("panel_labels"))
+        defining = {split} if split else {n for layer in layers for n in layer.scenario.sweep}
+        if split == "t" or self.spec.kind == "lattice":
+            defining.add("until")
+        same = len(written) == len(generated) and not defining & self.changed
+        return written if same and all(self.still_true(t) == t for t in written) else generated
 
     def axes(self, layers: list[Layer]) -> list[str]:
         spec, axes = self.spec, list[str]()
@@ -141,12 +147,12 @@ class _Planner(LayerReader):
             raise InputError(cause, self.place("scenario"), hint)
         return axes
 
-    def traces(self, layer: Layer, axes: list[str], changed: bool) -> list[Trace]:
+    def traces(self, layer: Layer, axes: list[str]) -> list[Trace]:
         points: dict[tuple[tuple[str, float], ...], list[Outcome]] = {}
         for outcome in layer.outcomes:
             point = tuple(item for item in outcome.point.items() if item[0] not in axes)
             if self.spec.kind in ("distribution", "lattice"):
-                for time in stored_times(self, outcome, changed):
+                for time in stored_times(self, outcome):
                     points[(*point, ("t", time))] = [outcome]
             else:
                 points.setdefault(point, []).append(outcome)
@@ -170,7 +176,7 @@ class _Planner(LayerReader):
         return name
 
     def groups(
-        self, layers: list[Layer], traces: list[Trace], split: str | None, changed: set[str]
+        self, layers: list[Layer], traces: list[Trace], split: str | None
     ) -> list[tuple[str, list[Trace]]]:
         """Each panel's generated title and traces."""
         spec, first = self.spec, layers[0]
@@ -180,7 +186,7 @@ class _Planner(LayerReader):
             return [(wording.point_text(p), [t]) for p, t in zip(points, traces, strict=True)]
         if split:
             having = [trace for trace in traces if split in trace.point]
-            if spec.scenario and split not in changed:
+            if spec.scenario and split not in self.changed:
                 having = [trace for trace in having if trace.layer is having[0].layer]
             values = list(dict.fromkeys(_rounded(trace.point[split]) for trace in having))
             members: dict[float, list[Trace]] = {value: [] for value in values}

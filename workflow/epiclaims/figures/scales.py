@@ -35,7 +35,7 @@ class Ruler:
         """Up to about `most` round values, with their labels."""
         if self.log and (values := self._decades(most)):
             plain = values[0] >= 1e-3 and values[-1] <= 1e4
-            return {v: wording.exact(v) if plain else _scientific(v) for v in values}
+            return {v: wording.exact(v) if plain else wording.scientific(v) for v in values}
         least = (self.high - self.low) / most
         power = 10.0 ** math.floor(math.log10(least))
         multiples = (1, 2, 2.5, 5, 10) if power >= 10 or power == 0.1 else (1, 2, 5, 10)
@@ -44,9 +44,9 @@ class Ruler:
         values = [float(f"{k * step:.12g}") for k in range(first, last + 1)]
         if len(values) < 2:
             return self.ticks(most + 1)
-        if max(map(abs, values)) >= 1e7 or max(map(abs, values)) < 1e-3:
-            return {value: wording.number(value, 8) for value in values}
-        places = max(len(f"{value:.12f}".rstrip("0").partition(".")[2]) for value in values)
+        if not 1e-3 <= max(map(abs, values)) < 2e6:
+            return {value: wording.scientific(value, 12) if value else "0" for value in values}
+        places = max(-math.floor(math.log10(step) + 1e-9), 0) + (f"{step:.2g}" == "0.25")
         return {v: f"{v:,.{places if v else 0}f}".replace("-", "−") for v in values}
 
     def _decades(self, most: int) -> list[float]:
@@ -61,17 +61,12 @@ class Ruler:
         return []
 
 
-def _scientific(value: float) -> str:
-    mantissa, power = f"{value:.0e}".split("e")
-    return ("" if mantissa == "1" else f"{mantissa}×") + wording.power_of_ten(int(power))
-
-
 def edges(centres: Floats, log: bool) -> Floats:
     """The borders of the cells around some sorted values."""
     if log and centres[0] > 0:
         return np.exp(edges(np.log(centres), False))
     if len(centres) == 1:
-        return centres + np.array([-1, 1]) * (0.05 * abs(centres[0]) or 0.5)
+        return centres + np.array([-1.0, 1.0]) * (0.05 * abs(float(centres[0])) or 0.5)
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 

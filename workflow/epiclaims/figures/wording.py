@@ -1,5 +1,6 @@
 """Names, numbers and expressions as plain Unicode text for labels and captions."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 
@@ -75,17 +76,19 @@ def symbol(name: str) -> str:
 
 def number(value: float, digits: int = 4) -> str:
     """A number with thousands marked, a true minus sign, and powers of ten written out."""
-    if 1000 <= abs(value) < 1e7:
-        return f"{value:,.{max(digits - len(str(int(abs(value)))), 0)}f}".replace("-", "−")
-    mantissa, _, power = f"{value + 0.0:.{digits}g}".partition("e")
-    if power:
-        scale = power_of_ten(int(power))
-        mantissa = mantissa[:-1] + scale if mantissa in ("1", "-1") else f"{mantissa}×{scale}"
-    return mantissa.replace("-", "−")
+    if not 1e-4 <= abs(value) < 1e9 and value:
+        return scientific(value, digits)
+    places = max(digits - 1 - math.floor(math.log10(abs(value) or 1)), 0)
+    text = f"{value + 0.0:,.{places}f}".replace("-", "−")
+    return text.rstrip("0").rstrip(".") if places else text
 
 
-def power_of_ten(power: int) -> str:
-    return "10" + str(power).translate(_RAISED)
+def scientific(value: float, digits: int = 4) -> str:
+    """As in 2.5×10⁶."""
+    mantissa, _, power = f"{value:.{digits - 1}e}".partition("e")
+    mantissa = mantissa.rstrip("0").rstrip(".").replace("-", "−") if "." in mantissa else mantissa
+    scale = "10" + str(int(power)).translate(_RAISED)
+    return mantissa[:-1] + scale if mantissa in ("1", "−1") else f"{mantissa}×{scale}"
 
 
 def point_text(point: Mapping[str, float]) -> str:
@@ -95,10 +98,7 @@ def point_text(point: Mapping[str, float]) -> str:
 
 def exact(value: float) -> str:
     """A value that the user chose: in full if it is short, and otherwise rounded."""
-    if float(value).is_integer() and abs(value) < 1e7:
-        return number(value, 1 if abs(value) >= 1000 else 4)
     full = number(value, 12)
-    full = full.rstrip("0") if "." in full and "×" not in full else full
     return full if len(full) <= 12 else number(value)
 
 
@@ -125,7 +125,8 @@ def formula(expr: Expr, within: int = 0) -> str:
         case "^", (base, power):
             text = f"{formula(base, rank + 1)}^{formula(power, rank + 1)}"
         case "*", (left, right):
-            text = formula(left, rank) + _times(left, right) + formula(right, rank + 1)
+            fraction = isinstance(left, Op) and left.op == "/"
+            text = formula(left, rank + fraction) + _times(left, right) + formula(right, rank + 1)
         case "/", (left, right):
             text = f"{formula(left, rank)}{_THIN}/{_THIN}{formula(right, rank + 1)}"
         case op, (left, right):
@@ -140,7 +141,7 @@ def _times(left: Expr, right: Expr) -> str:
         return " × "
     last = left.args[1] if isinstance(left, Op) and left.op == "*" else left
     words = any(isinstance(e, Name) and len(symbol(e.name)) > 3 for e in (last, right))
-    return " · " if words or (isinstance(left, Op) and left.op == "/") else _THIN
+    return " · " if words else _THIN
 
 
 def phrase(expr: Expr) -> str:

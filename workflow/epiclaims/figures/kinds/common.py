@@ -20,7 +20,7 @@ from epiclaims.model.run import Floats
 from epiclaims.model.scenario import Scenario
 
 _RULE = Look("#555555", width=0.7, dash=DASHES["dashed"])
-_SPOT = Look(INK, width=0, marker="X", size=5.5)
+_SPOT = Look(INK, width=0, marker="D", size=3.6)
 
 
 def finite(values: Any) -> Floats:

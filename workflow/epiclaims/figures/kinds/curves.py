@@ -24,8 +24,8 @@ from epiclaims.model.expressions import show
 from epiclaims.model.run import Floats
 from epiclaims.study.schema import DETERMINISTIC
 
-BANDS = {"sd": "± 1 SD", "quantiles": "Central 95%"}
-_COUNTABLE = 60
+_BANDS = {"sd": "± 1 SD", "quantiles": "Central 95%"}
+_MOST_STEPS = 60
 _MOST_SAMPLES = 100
 
 
@@ -41,7 +41,7 @@ def series(plan: Plan) -> Chart:
             times, method = outcome.run.times, outcome.run.spec.method
             values = over_time(outcome, trace.quantity.expr, panel)
             if method not in DETERMINISTIC and looks.lines <= SPREAD_LINES:
-                _add_spread(plan, panel, trace, look)
+                _add_spread(plan, planned, panel, trace, look)
             role = "value" if method in DETERMINISTIC else "mean"
             panel.elements.append(element(trace, role, "line", look, times, values))
         panels.append(panel)
@@ -52,15 +52,12 @@ def _is_stepped(plan: Plan) -> bool:
     """Whether a map's steps are few enough to be shown one by one."""
     start, end = plan.x_range or (0, np.inf)
     runs = [outcome.run for layer in plan.layers for outcome in layer.outcomes]
-    return len(runs) <= 50 and all(
-        run.spec.method == "difference"
-        and run.every == 1
-        and min(run.until, end) - max(run.keep_from, start) <= _COUNTABLE
-        for run in runs
-    )
+    steps = [min(run.until, end) - max(run.keep_from, start) for run in runs]
+    maps = all(run.spec.method == "difference" and run.every == 1 for run in runs)
+    return maps and max(steps) <= _MOST_STEPS and sum(steps) <= 5 * _MOST_STEPS
 
 
-def _add_spread(plan: Plan, panel: Panel, trace: Trace, look: Look) -> None:
+def _add_spread(plan: Plan, planned: PanelPlan, panel: Panel, trace: Trace, look: Look) -> None:
     outcome = trace.outcomes[0]
     multiple = multiple_of(trace.quantity.expr, outcome.scenario)
     if multiple is None:
@@ -85,19 +82,24 @@ def _add_spread(plan: Plan, panel: Panel, trace: Trace, look: Look) -> None:
         panel.keys.setdefault("Single runs", Look(hue, 0.5, opacity=0.6))
 
     # A second band of the same hue would only muddy the first.
-    banded = (e for e in panel.elements if e.shape == "band" and e.point == trace.point)
-    if plan.spec.band == "none" or any(e.series.endswith(trace.quantity.label) for e in banded):
+    rivals = [
+        other
+        for other in planned.traces
+        if other.quantity.expr == trace.quantity.expr
+        and all(other.point.get(swept, value) == value for swept, value in trace.point.items())
+        and other.layer.scenario.spec.method not in DETERMINISTIC
+    ]
+    if plan.spec.band == "none" or rivals[0] is not trace:
         return
     low, high = columns["q025"], columns["q975"]
     if plan.spec.band == "sd":
         low, high = np.maximum(columns["mean"] - columns["sd"], 0), columns["mean"] + columns["sd"]
+        if outcome.run.model.closed:
+            high = np.minimum(high, outcome.columns["mean"].sum(axis=1))
     wash = Look(look.colour, 0, opacity=0.2, filled=True)
     middle, ends = columns["mean"] * factor, {"low": low * factor, "high": high * factor}
     panel.elements.append(element(trace, "band", "band", wash, times, middle, **ends))
-    label = BANDS[plan.spec.band]
-    if len(plan.layers) > 1 and trace.layer.label:
-        label = f"{trace.layer.label} {label}" if plan.spec.band == "sd" else label
-    panel.keys.setdefault(label, replace(wash, colour=hue))
+    panel.keys.setdefault(_BANDS[plan.spec.band], replace(wash, colour=hue))
 
 
 def sweep(plan: Plan) -> Chart:
@@ -119,7 +121,7 @@ def sweep(plan: Plan) -> Chart:
             x = np.array([outcome.point[name] for outcome in outcomes])
             errors = finite([e.error for e in estimates])
             if (errors > 0).any():
-                look = replace(look, marker=look.marker or "o", size=3.0)
+                look = replace(look, marker=look.marker or "o", size=3.0, width=min(look.width, 1))
                 ends = {"low": y - errors, "high": y + errors}
                 panel.elements.append(element(trace, "estimate", "bars", look, x, y, **ends))
                 continue

@@ -8,15 +8,18 @@ from contourpy import contour_generator
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel, Scale
 from epiclaims.figures.kinds.common import element, estimate, new_chart, new_panel
-from epiclaims.figures.palette import DASHES, INK, REGIONS, compartment_colours
+from epiclaims.figures.palette import DASHES, INK, REGIONS, WHITE, compartment_colours, mix
 from epiclaims.figures.plan import Plan, Trace
 from epiclaims.model.expressions import Expr
 from epiclaims.model.run import Floats
 
 
 def lattice(plan: Plan) -> Chart:
-    compartments = plan.layers[0].scenario.model.compartments
-    colours = compartment_colours(compartments)
+    model = plan.layers[0].scenario.model
+    compartments, colours = model.compartments, dict(compartment_colours(model.compartments))
+    # Side by side the hues are about equally dark, so the uninfected sites are tinted.
+    for index, name in enumerate(name for name in compartments if name not in model.infected):
+        colours[name] = mix(colours[name], WHITE, 0.4 if index else 0.8)
     scale = Scale(categories={wording.symbol(name): colours[name] for name in compartments})
     panels = []
     for planned in plan.panels:
@@ -38,10 +41,11 @@ def lattice(plan: Plan) -> Chart:
 
 
 def parameter_map(plan: Plan) -> Chart:
+    x_label, y_label = map(wording.symbol, plan.axes)
     panels = []
     for planned in plan.panels:
         (trace,) = planned.traces
-        panel = new_panel(plan, planned, *map(wording.symbol, plan.axes), tight="xy")
+        panel = new_panel(plan, planned, x_label, y_label, tight="xy")
         x, y, cells = _on_grid(plan, trace, trace.quantity.expr, panel)
         categories = dict(zip(plan.spec.categories, REGIONS, strict=False))
         panel.scale = Scale(trace.quantity.axis_label, categories)
@@ -49,25 +53,25 @@ def parameter_map(plan: Plan) -> Chart:
             cells[~np.isin(cells, np.arange(len(categories)))] = np.nan
             panel.keys = _patches(panel.scale)
         if np.isnan(cells).any():
-            panel.keys["No value"] = Look("#ffffff", 0, filled=True)
+            panel.keys["No value"] = Look(WHITE, 0, filled=True)
         panel.elements.append(element(trace, "cell", "cells", Look(), x, y, cells=cells))
         for contour, dash in zip(plan.contours, cycle(DASHES.values())):
             look = Look(INK, 1.1, dash)
-            for part, piece in enumerate(zeros_of(*_on_grid(plan, trace, contour.expr))):
-                line = Element("contour", "line", look, *piece.T, contour.label, part=part)
+            for part, (x, y) in enumerate(zeros_of(*_on_grid(plan, trace, contour.expr))):
+                line = Element("contour", "line", look, x, y, contour.label, part=part)
                 panel.elements.append(line)
                 panel.keys[contour.label] = look
         panels.append(panel)
-    return new_chart(plan, panels, aspect=0.68 if len(panels) == 1 else 0.85)
+    return new_chart(plan, panels, aspect=0.56 if len(panels) == 1 else 0.85)
 
 
 def zeros_of(x: Floats, y: Floats, values: Floats) -> list[Floats]:
-    """The curves, each as rows of (x, y), on which values over the grid of (y, x) are 0."""
+    """Where values on the grid of (y, x) are 0: curves, each a row of x and a row of y."""
     if min(len(x), len(y)) < 2:
         return []
     grid = np.ma.masked_invalid(np.broadcast_to(values, (len(y), len(x))))
     lines = contour_generator(x, y, grid, line_type="Separate").lines(0.0)
-    return [np.asarray(line, dtype=float) for line in lines]
+    return [np.asarray(line, dtype=float).T for line in lines]
 
 
 def _on_grid(

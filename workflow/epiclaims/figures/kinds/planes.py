@@ -85,9 +85,9 @@ def _add_structure(plan: Plan, panel: Panel, trace: Trace, outcomes: list[Outcom
     if not (scale > 0).all():
         return
     if model.closed and len(rest) == 1:
-        corners = np.array([[0, total, 0, 0], [0, 0, total, 0]]) * scale[:, None]
+        x, y = np.array([[0, total, 0, 0], [0, 0, total, 0]]) * scale[:, None]
         wide = len(outcomes) > 1
-        panel.elements.append(Element("boundary", "line", _EDGE, *corners, behind=not wide))
+        panel.elements.append(Element("boundary", "line", _EDGE, x, y, behind=not wide))
     if model.reads_time:
         return
     if plan.spec.nullclines:
@@ -98,7 +98,7 @@ def _add_structure(plan: Plan, panel: Panel, trace: Trace, outcomes: list[Outcom
             colour = darken(compartment_colours(model.compartments)[name], 0.6 * (name == pair[1]))
             look = Look(colour, 1.0, DASHES["dashed" if name == pair[0] else "dash-dot"])
             label = f"{wording.symbol(name)} nullcline"
-            x, y = piece.T * scale[:, None]
+            x, y = piece * scale[:, None]
             line = Element("nullcline", "line", look, x, y, label, part=index, behind=True)
             panel.elements.append(line)
             panel.keys[label] = look
@@ -161,8 +161,8 @@ def cobweb(plan: Plan) -> Chart:
     panels = []
     for planned in plan.panels:
         quantity = planned.traces[0].quantity
-        labels = (f"{quantity.label} at step {step}" for step in ("t", "t + 1"))
-        panel = new_panel(plan, planned, *labels, tight="xy")
+        now, then = (f"{quantity.label} at step {step}" for step in ("t", "t + 1"))
+        panel = new_panel(plan, planned, now, then, tight="xy")
         looks = Looks(plan, planned)
         drawn, reach = set(), 0.0
         for trace in planned.traces:

@@ -26,11 +26,10 @@ from matplotlib.transforms import Affine2D, Bbox
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
-from epiclaims.errors import printable
 from epiclaims.figures.chart import Look
 from epiclaims.figures.occupancy import Box
 from epiclaims.figures.paint.svg import compact
-from epiclaims.figures.paint.text import LEADING, NORMAL, font, text_width
+from epiclaims.figures.paint.text import LEADING, NORMAL, Type, runs, text_width
 from epiclaims.figures.palette import INK
 from epiclaims.files import replacing, write_text
 from epiclaims.model.run import Floats
@@ -105,7 +104,11 @@ class Canvas:
     ) -> None:
         points = np.asarray(corners, dtype=float)
         points = points[np.isfinite(points).all(axis=1)]
-        outline = Outline(np.concatenate([points, points[:1]]), closed=len(points) > 0)
+        if len(points) < 3:
+            return
+        if len(points) > 100:  # the renderers simplify lines, but not what they fill
+            points = np.asarray(Outline(points).cleaned(simplify=True).vertices)[:-1]
+        outline = Outline(np.concatenate([points, points[:1]]), closed=True)
 
         def step(renderer: RendererBase) -> None:
             pen = _pen(renderer, Look(look.colour, 0, opacity=look.opacity), clip)
@@ -142,15 +145,15 @@ class Canvas:
         x: float,
         y: float,
         text: str,
-        size: float = NORMAL,
+        style: Type = NORMAL,
         anchor: float = 0.5,
         colour: str = INK,
         upright: bool = True,
     ) -> None:
         """Lines of plain text around (x, y). `anchor` is 0 for flush left and 1 for flush right."""
-        lines = text.split("\n") if text else []
+        lines, size = text.split("\n") if text else [], style.size
         for index, line in enumerate(lines):
-            width = text_width(line, size)
+            width = text_width(line, style)
             drop = (index - (len(lines) - 1) / 2) * size * LEADING + 0.33 * size
             if upright:
                 left, base = x - anchor * width, y - drop
@@ -159,19 +162,21 @@ class Canvas:
                 left, base = x + drop, y - anchor * width
                 box = (left - 0.76 * size, base, left + 0.2 * size, base + width)
             self.writing.append((line, box))
-            self._write(printable(line), left, base, size, colour, 0 if upright else 90)
+            for part, each, sunk in runs(line, style):
+                self._write(part, left, base - sunk, each, colour, 0 if upright else 90)
+                left += text_width(part, each)
 
-    def _write(self, line: str, x: float, y: float, size: float, colour: str, angle: int) -> None:
+    def _write(self, line: str, x: float, y: float, style: Type, colour: str, angle: int) -> None:
         def step(renderer: RendererBase) -> None:
             left, down = _scale(renderer).transform((x, self.height - y))
             pen = _pen(renderer, Look(colour, 0), None)
-            renderer.draw_text(pen, left, down, line, font(size), angle, ismath=False)
+            renderer.draw_text(pen, left, down, line, style.font, angle, ismath=False)
 
         self._steps.append((Depth.TEXT, step))
 
     def save(self, svg: Path, png: Path) -> None:
         steps = sorted(self._steps, key=lambda step: step[0])
-        pixels: Any = RendererAgg(self._pixels[0], self._pixels[1], _DPI)
+        pixels: Any = RendererAgg(*self._pixels, _DPI)  # type: ignore[no-untyped-call]
         buffer = np.asarray(pixels.buffer_rgba())
         buffer[:] = 255
         for depth, step in steps:
@@ -180,7 +185,8 @@ class Canvas:
         raster = Image.fromarray(buffer).convert("RGB")
 
         text, blank = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        vectors: Any = RendererSVG(self.width, self.height, text, metadata=blank)
+        size = (self.width, self.height)
+        vectors: Any = RendererSVG(*size, text, metadata=blank)  # type: ignore[no-untyped-call]
         for depth, step in steps:
             if depth != Depth.RASTER:
                 step(pixels)
@@ -193,7 +199,7 @@ class Canvas:
 
 
 def _scale(renderer: RendererBase) -> Affine2D:
-    return Affine2D().scale(renderer.points_to_pixels(1.0))
+    return Affine2D().scale(_DPI / 72 if isinstance(renderer, RendererAgg) else 1)
 
 
 def _pen(renderer: RendererBase, look: Look, clip: Box | None) -> GraphicsContextBase:

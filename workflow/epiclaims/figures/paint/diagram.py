@@ -6,20 +6,23 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Look
-from epiclaims.figures.flow_graph import Arrow, arrows_of, components, is_junction, stack
+from epiclaims.figures.flow_graph import Arrow, Grid, arrows_of, components, is_junction, stack
 from epiclaims.figures.occupancy import Box, Occupancy, box_at, corners_of
 from epiclaims.figures.paint.canvas import WIDTH, Canvas, Depth
-from epiclaims.figures.paint.text import NORMAL, text_height, text_width, wrap
+from epiclaims.figures.paint.text import Type, text_height, text_width, wrap
 from epiclaims.figures.palette import DASHES, WHITE, compartment_colours, mix
 from epiclaims.model.flows import Model
 from epiclaims.model.run import Floats
 
-_NAME_SIZE = 11.0
+_NAME, _RATE = (Type(size, "DejaVuSerif-Italic", subscripts=True) for size in (11.0, 8.5))
 _BOX_HEIGHT = 26.0
 _LABEL_WIDTH = 105.0
+_WIDEST = 1.12 * WIDTH
+"""A diagram that is a little wider than the page reads better shrunk than folded."""
 _STUB = 24.0
 _HEAD = 5.5
 _MOST_LABELS = 60
@@ -40,7 +43,7 @@ class Diagram:
         self.groups = components(model, self.arrows)
         self.notes: list[str] = []
         self.texts = {arrow: self._text(arrow) for arrow in self.arrows}
-        self.names = {c: wrap(wording.symbol(c), 90, _NAME_SIZE, 1) for c in model.compartments}
+        self.names = {c: wrap(wording.symbol(c), 90, _NAME, 1) for c in model.compartments}
         self.boxes = self._place_boxes()
 
         corners = np.array(list(self.boxes.values()))
@@ -64,27 +67,44 @@ class Diagram:
     def _text(self, arrow: Arrow) -> str:
         if len(self.arrows) > _MOST_LABELS or not arrow.lines:
             return ""
-        text = "\n".join(wrap(line, _LABEL_WIDTH, most=4) for line in arrow.lines)
+        text = "\n".join(wrap(line, _LABEL_WIDTH, _RATE, most=4) for line in arrow.lines)
         if text.count("\n") < 3 and "…" not in text:
             return text
         mark = f"({len(self.notes) + 1})"
-        self.notes.append(wrap(f"{mark}  {' '.join(arrow.lines)}", WIDTH - 20, most=4))
+        self.notes.append(wrap(f"{mark}  {' '.join(arrow.lines)}", WIDTH - 20, _RATE, most=4))
         return mark
 
     def _place_boxes(self) -> dict[str, Box]:
-        width = max(34.0, *(text_width(text, _NAME_SIZE) + 14 for text in self.names.values()))
-        inner = [a for a in self.arrows if a.source and a.target]
-        gap = max(48.0, 0, *(text_width(self.texts[arrow]) + 18 for arrow in inner))
-        grid = stack(self.groups, max(int((WIDTH - 30 + gap) / (width + gap)), 3))
-        rise = 88.0 if len(inner) < len(self.arrows) or len(self.groups) > 1 else 66.0
-        return {
-            node: box_at(
-                column * (width + gap),
-                -row * rise,
-                *((3.0, 3.0) if is_junction(node) else (width, _BOX_HEIGHT)),
-            )
-            for node, (column, row) in grid.items()
+        """In one line where that fits the page, and otherwise folded as little as will fit."""
+        length = 1 + max(column for group in self.groups for column, _ in group.values())
+        for folds in range(1, length + 1):
+            columns = math.ceil(length / folds)
+            boxes = self._boxes_on(stack(self.groups, columns))
+            corners = np.array(list(boxes.values()))
+            if corners[:, 2].max() - corners[:, 0].min() <= _WIDEST or columns <= 3:
+                break
+        return boxes
+
+    def _boxes_on(self, grid: Grid) -> dict[str, Box]:
+        sizes = dict.fromkeys(grid, (3.0, 3.0))
+        for name, text in self.names.items():
+            sizes[name] = (max(34.0, text_width(text, _NAME) + 14), _BOX_HEIGHT)
+        columns = 1 + max(column for column, _ in grid.values())
+        widths, gaps = np.zeros(columns), np.full(columns, 44.0)
+        for node, (column, _) in grid.items():
+            widths[column] = max(widths[column], sizes[node][0])
+        inner = {
+            a: (grid[a.source][0], grid[a.target][0]) for a in self.arrows if a.source and a.target
         }
+        for arrow, ends in inner.items():
+            if abs(ends[0] - ends[1]) == 1:
+                needed = text_width(self.texts[arrow], _RATE) + 18
+                gaps[min(ends)] = max(gaps[min(ends)], needed)
+        if (widths.sum() + gaps.max() * (columns - 1)) < 0.8 * WIDTH:
+            gaps[:] = gaps.max()
+        centres = np.cumsum(widths + gaps) - gaps - widths / 2
+        rise = 84.0 if len(inner) < len(self.arrows) or len(self.groups) > 1 else 66.0
+        return {n: box_at(centres[c], -row * rise, *sizes[n]) for n, (c, row) in grid.items()}
 
     def _centre(self, node: str) -> Floats:
         return np.asarray(np.reshape(self.boxes[node], (2, 2)).mean(axis=0))
@@ -160,7 +180,7 @@ class Diagram:
         text = self.texts[arrow]
         if not text:
             return []
-        size = np.array([text_width(text) + 2, text_height(text)])
+        size = np.array([text_width(text, _RATE) + 2, text_height(text)])
 
         def beside(point: Floats, direction: Floats) -> Box:
             direction = direction / np.hypot(*direction)
@@ -211,21 +231,21 @@ class Diagram:
             outline = _rounded(box) + shift
             canvas.fill(outline, Look(mix(colours[node], WHITE, 0.85)))
             canvas.stroke([outline], Look(colours[node], 1.3))
-            canvas.text(x, y, self.names[node], _NAME_SIZE)
+            canvas.text(x, y, self.names[node], _NAME)
         for arrow, route in self.routes.items():
             _paint_arrow(canvas, route + shift, _FLOW, head=not is_junction(arrow.target))
         for line in self.influences:
             _paint_arrow(canvas, line + shift, _INFLUENCE, head=True)
         for arrow, label in self.labels.items():
             x, y = np.reshape(label, (2, 2)).mean(axis=0) + shift
-            canvas.text(x, y, self.texts[arrow])
+            canvas.text(x, y, self.texts[arrow], _RATE)
         for note in self.notes:
-            canvas.text(canvas.width / 2, foot - text_height(note) / 2, note, NORMAL)
+            canvas.text(canvas.width / 2, foot - text_height(note) / 2, note, _RATE)
             foot -= text_height(note) + 2
         return canvas
 
 
-def _inside(points: Floats, box: Box, margin: float) -> Floats:
+def _inside(points: Floats, box: Box, margin: float) -> NDArray[np.bool_]:
     within = (points >= np.subtract(box[:2], margin)) & (points <= np.add(box[2:], margin))
     return np.asarray(within.all(axis=1))
 

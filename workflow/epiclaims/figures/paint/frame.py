@@ -49,7 +49,6 @@ class Frame:
         strokes = [[(left, bottom), (right, bottom)]]
         canvas.stroke(strokes + [[(x, bottom), (x, bottom - 2.5)] for x in places], _SPINE)
         for x, text in zip(places, ticks.values(), strict=True) if labelled else ():
-            x = min(x, canvas.width - text_width(text, SMALL) / 2 - 0.5)
             canvas.text(x, bottom - 9, text, SMALL)
 
     def paint_y_axis(self, ticks: dict[float, str], labelled: bool, grid: bool) -> None:

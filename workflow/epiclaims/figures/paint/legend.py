@@ -1,5 +1,7 @@
 """A legend in rows above the axes, where it can hide nothing."""
 
+from dataclasses import replace
+
 from epiclaims.figures.chart import Look
 from epiclaims.figures.occupancy import corners_of
 from epiclaims.figures.paint.canvas import Canvas
@@ -64,4 +66,4 @@ def _sample(canvas: Canvas, x: float, y: float, look: Look) -> None:
     if look.width:
         canvas.stroke([[(x, y), (x + width, y)]], look)
     if look.marker:
-        canvas.dots([(x + width / 2, y)], look)
+        canvas.dots([(x + width / 2, y)], replace(look, size=max(look.size, 3.6)))

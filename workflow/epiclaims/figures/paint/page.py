@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from epiclaims.figures.chart import Chart, Look, Panel
 from epiclaims.figures.paint.canvas import WIDTH, Canvas
 from epiclaims.figures.paint.frame import Frame, paint_ramp, ramp_width
 from epiclaims.figures.paint.legend import Legend
-from epiclaims.figures.paint.panel import paint_panel
-from epiclaims.figures.paint.text import NORMAL, SMALL, text_height, text_width, wrap
+from epiclaims.figures.paint.panel import HEADROOM, has_headroom, paint_panel
+from epiclaims.figures.paint.text import SMALL, text_height, text_width, wrap
 from epiclaims.figures.scales import Ruler, ramp_rulers, rulers
 
 _TICK = 5.5
 """From an axis to its tick labels."""
-_LINE = NORMAL * 1.3
+_LINE = text_height("0")
 _STRIP = 42.0
 _TALLEST = 620.0
 
@@ -57,7 +58,8 @@ class _Row:
 
     @property
     def head(self) -> float:
-        return self.title_height + max(legend.height for legend in self.legends) + 4
+        spare = HEADROOM if any(has_headroom(cell.panel) for cell in self.cells) else 0
+        return self.title_height + max(legend.height for legend in self.legends) + 4 + spare
 
 
 def paint_chart(chart: Chart) -> Canvas:
@@ -70,6 +72,10 @@ class _Page:
         from_zero = chart.aspect is not None and not chart.bare
         axes = rulers(panels, "x", from_zero), rulers(panels, "y", True), ramp_rulers(panels)
         cells = [_Cell(*parts, {}) for parts in zip(panels, *axes, strict=True)]
+        for above, cell in pairwise(cells):
+            if cell.panel.strip:
+                reach = 1.15 * max(abs(cell.y.low), abs(cell.y.high))
+                cell.x, cell.y = above.x, Ruler(-reach, reach, False)
         main = [cell for cell in cells if not cell.panel.strip]
         strips = [cell for cell in cells if cell.panel.strip]
         self.columns = min(chart.columns or self._columns(len(main)), len(main))
@@ -107,7 +113,7 @@ class _Page:
         for row in self.rows:
             for before, cell in zip([None, *row], row, strict=False):
                 height = _STRIP if cell.panel.strip else self.height
-                cell.y_ticks = cell.y.ticks(max(min(int(height / 17), 6), 3))
+                cell.y_ticks = cell.y.ticks(max(min(int(height / 16), 6), 4))
                 repeats = before is not None and before.panel.y.label == cell.panel.y.label
                 cell.y_label = "" if repeats else wrap(cell.panel.y.label, height + 12)
                 shared = repeats and before is not None and before.y == cell.y
@@ -125,7 +131,8 @@ class _Page:
         overhang = max(text_width(t, SMALL) for c in cells for t in self._x_ticks(c.x).values())
         gap = 6.0 if self.chart.bare else max(12.0, overhang / 2 + 9)
         after = gap + ramp * self.own_ramps
-        fixed = sum(margins) + after * self.columns - gap / 3 + 2 + ramp * (not self.own_ramps)
+        tail = ramp or (2.0 if self.chart.bare else overhang / 2 + 2)
+        fixed = 2 + sum(margins) + after * (self.columns - 1) + tail
         self.width = max((WIDTH - fixed) / self.columns, 20.0)
         if self.chart.aspect:
             tallest = min(190.0 if self.row_count == 1 else 135.0, _TALLEST / self.row_count - 25)

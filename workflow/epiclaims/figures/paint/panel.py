@@ -20,7 +20,8 @@ from epiclaims.model.run import Floats
 _MOST_LINES = 80
 _MOST_DOTS = 600
 _MOST_TURNS = 3000
-_BAND_POINTS = 300
+HEADROOM = 10.0
+"""Above a map with marks, where a label hides nothing."""
 
 Lines = list[tuple[Look, Floats]]
 
@@ -39,6 +40,10 @@ def paint_panel(frame: Frame, panel: Panel, ramp: Ruler | None) -> None:
                 points = _paint_area(frame, element)
             case "bars":
                 _paint_bars(frame, element)
+            case "spot" if frame.holds(points[0]):
+                frame.canvas.dots(
+                    points, replace(element.look, colour=WHITE, size=element.look.size + 1.5)
+                )
             case "rule":
                 points = _rule(frame, element)
             case "orbit" if orbits <= _MOST_LINES:
@@ -76,16 +81,12 @@ def _turns(points: Floats) -> int:
 def _lone(points: Floats) -> Floats:
     """The points that have a gap on both sides, and so are on no line."""
     present = np.concatenate([[False], np.isfinite(points).all(axis=1), [False]])
-    return points[present[1:-1] & ~present[:-2] & ~present[2:]]
+    return np.asarray(points[present[1:-1] & ~present[:-2] & ~present[2:]])
 
 
 def _paint_band(frame: Frame, band: Element) -> None:
     assert band.low is not None and band.high is not None
-    picked = np.linspace(0, len(band.x) - 1, min(len(band.x), _BAND_POINTS)).astype(int)
-    low, high = (
-        frame.at(band.x[picked], np.maximum(end[picked], frame.y.low))
-        for end in (band.low, band.high)
-    )
+    low, high = (frame.at(band.x, np.maximum(end, frame.y.low)) for end in (band.low, band.high))
     frame.canvas.fill(np.concatenate([low, high[::-1]]), band.look, clip=frame.box)
 
 
@@ -147,6 +148,10 @@ def _paint_note(frame: Frame, panel: Panel) -> None:
         frame.canvas.text((left + right) / 2, (bottom + top) / 2, note, SMALL, colour=GREY)
 
 
+def has_headroom(panel: Panel) -> bool:
+    return panel.scale is not None and any(e.shape == "spot" and e.series for e in panel.elements)
+
+
 def _paint_labels(frame: Frame, panel: Panel, lines: Lines) -> None:
     labels = [(e.series, frame.at(e.x, e.y)[0]) for e in panel.elements if e.role == "mark"]
     for element in panel.elements:
@@ -157,7 +162,12 @@ def _paint_labels(frame: Frame, panel: Panel, lines: Lines) -> None:
     labels = [(text, point) for text, point in labels if text and not np.isnan(point).all()]
     if not labels:
         return
-    room = Occupancy(frame.box)
+    left, bottom, right, top = frame.box
+    room = Occupancy((left, bottom, right, top + (HEADROOM + 3 if has_headroom(panel) else 0)))
+    for grid in panel.elements:
+        if grid.cells is not None and panel.scale and panel.scale.categories:
+            rows, columns = np.nonzero(np.diff(grid.cells, axis=1))
+            room.add_dots(frame.at(grid.x[columns], grid.y[rows]))
     solid = [(look, points) for look, points in lines if look.opacity == 1]
     for look, points in solid[:: len(solid) // 200 + 1]:
         room.add_line(points) if look.width else room.add_dots(points)
@@ -172,7 +182,7 @@ def _paint_label(frame: Frame, room: Occupancy, text: str, point: Floats) -> Non
     text = wrap(text, 0.6 * (right - left), SMALL)
     width, height = text_width(text, SMALL) + 1, text_height(text, SMALL) - 1
     beside = (x + width / 2 + 3.5, x - width / 2 - 3.5)
-    over = (y + height / 2 + 2.5, y - height / 2 - 2.5)
+    over = (y + height / 2 + 3, y - height / 2 - 3)
     if np.isnan(y):
         ys = np.linspace(top - height / 2 - 1, bottom + height / 2 + 2, 12)
         centres = [(cx, cy) for cy in ys for cx in beside]
@@ -180,7 +190,8 @@ def _paint_label(frame: Frame, room: Occupancy, text: str, point: Floats) -> Non
         xs = np.linspace(left + width / 2 + 4, right - width / 2 - 1, 12)
         centres = [(cx, cy) for cx in xs for cy in over]
     else:
-        centres = [(cx, cy) for cy in (*over, y) for cx in (*beside, x)][:-1]
+        beside = (x + width / 2 + 5, x - width / 2 - 5)
+        centres = [(cx, cy) for cy in (y, *over) for cx in (*beside, x) if (cx, cy) != (x, y)]
     box = room.claim(box_at(cx, cy, width, height) for cx, cy in centres)
-    frame.canvas.fill(corners_of(box), Look(WHITE, opacity=0.75), Depth.POINTS)
+    frame.canvas.fill(corners_of(box), Look(WHITE, opacity=0.7), Depth.LINES)
     frame.canvas.text((box[0] + box[2]) / 2, (box[1] + box[3]) / 2, text, SMALL, colour="#444444")
