@@ -454,7 +454,7 @@ claims:
     says: Extinction by t = 20 grows likelier from A to D.
     scenario: exact
     values:
-      A: {where: {b: 1}, measure: final(prob(I == 0)), label: chance in A}
+      A: {where: {b: 1}, measure: "max(final(prob(I == 0)), 1e-9)", label: chance in A at most}
       B: {where: {b: 2}, measure: final(prob(I == 0))}
       C: {where: {b: 3}, measure: final(prob(I == 0))}
       D: {where: {b: 4}, measure: final(prob(I == 0))}
