@@ -1,0 +1,27 @@
+# The build copies this project to a scratch folder, adds _variables.yml and _generated/, and
+# renders it there. The embedded renderer reads the same options.
+project:
+  render: [index.qmd]
+
+lang: en-GB
+bibliography: references.bib
+link-citations: true
+citeproc: true
+number-sections: true
+wrap: none
+filters:
+  - at: pre-render
+    path: assets/layout.lua
+
+format:
+  html:
+    template: assets/template.html
+    include-after-body: [_generated/data.html]
+    embed-resources: true
+    html-math-method: mathml
+    toc: true
+    toc-depth: 2
+    theme: none
+    minimal: true
+  typst:
+    template: assets/template.typ

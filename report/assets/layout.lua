@@ -1,0 +1,136 @@
+-- Lays out the report's own blocks, under either renderer. In HTML the style sheet does most of
+-- that; for Typst each class becomes a call of the function of its name in style.typ.
+
+local styled = {}
+for name in ([[
+  alarm aside changes claim claim-head claim-name code contents correction equations fact facts
+  finding finding-number formula group headlines key lead line listing mark marks note origin
+  outcome overview remark says small source statement target verdict withheld
+]]):gmatch("%S+") do
+  styled[name] = true
+end
+
+local NARROW = 14 -- a column of cells this short takes its natural width
+
+local function inline(text)
+  return pandoc.RawInline("typst", text)
+end
+
+local function quoted(text)
+  return '"' .. text:gsub('[\\"]', "\\%0") .. '"'
+end
+
+local function call(element)
+  local arguments = {}
+  for index = 2, #element.classes do
+    table.insert(arguments, quoted(element.classes[index]))
+  end
+  local opening = ("#style.%s(%s)["):format(element.classes[1], table.concat(arguments, ", "))
+  if element.identifier ~= "" then
+    opening = ("%s#metadata(none)<%s>"):format(opening, element.identifier)
+  end
+  return opening
+end
+
+local function screen_only(element)
+  return element.classes:includes("screen-only") and {} or nil
+end
+
+local function typst_div(div)
+  if styled[div.classes[1]] then
+    local opening, closing = pandoc.RawBlock("typst", call(div)), pandoc.RawBlock("typst", "]")
+    return pandoc.Blocks({ opening }) .. div.content .. { closing }
+  end
+  return div.classes[1] == "claims" and div.content or nil
+end
+
+local function typst_span(span)
+  if styled[span.classes[1]] then
+    return #span.content == 0 and {}
+      or pandoc.Inlines({ inline(call(span)) }) .. span.content .. { inline("];") }
+  end
+end
+
+local function typst_image(image)
+  local alt = quoted(pandoc.utils.stringify(image.caption))
+  return inline(("#style.picture(%s, %s);"):format(quoted("/" .. image.src), alt))
+end
+
+-- Pandoc writes the medium and thick spaces of TeX as no space at all.
+local function typst_math(math)
+  math.text = math.text:gsub("\\(.)", { [";"] = "\\,\\,", [":"] = "\\," })
+  return math
+end
+
+local function rows_of(grid)
+  local rows = pandoc.List(grid.head.rows):clone()
+  for _, body in ipairs(grid.bodies) do
+    rows:extend(body.body)
+  end
+  return rows
+end
+
+-- Each column's share of the width, by the length of its text; 0 for a narrow one.
+local function shares(grid)
+  local rows, found = rows_of(grid), {}
+  for column = 1, #grid.colspecs do
+    local longest, total, formula = 0, 0, false
+    for _, row in ipairs(rows) do
+      local cell = row.cells[column].contents:walk({
+        Span = function(span)
+          formula = formula or span.classes[1] == "formula"
+        end,
+        Math = function(math)
+          return pandoc.Str((math.text:gsub("\\%a+", "x"):gsub("[{}^_\\,]", "")))
+        end,
+      })
+      local length = utf8.len(pandoc.utils.stringify(cell))
+      longest, total = math.max(longest, length), total + length
+    end
+    local typical = (longest + total / #rows) / 2
+    found[column] = longest <= NARROW and 0 or typical ^ 0.6 * (formula and 1.3 or 1)
+  end
+  return found
+end
+
+local function typst_table(grid)
+  local sides = { AlignRight = "right", AlignCenter = "center" }
+  local columns, align = {}, {}
+  for column, share in ipairs(shares(grid)) do
+    columns[column] = ("%.2f,"):format(share)
+    align[column] = (sides[grid.colspecs[column][1]] or "left") .. ","
+  end
+  local opening = ("#style.sheet((%s), (%s), %s,"):format(
+    table.concat(columns), table.concat(align), #grid.head.rows > 0)
+  local parts = pandoc.Inlines({ inline(opening) })
+  for _, row in ipairs(rows_of(grid)) do
+    for _, cell in ipairs(row.cells) do
+      parts:insert(inline("\n[#[];"))
+      parts:extend(pandoc.utils.blocks_to_inlines(cell.contents))
+      parts:insert(inline("],"))
+    end
+  end
+  parts:insert(inline(")"))
+  return pandoc.Plain(parts)
+end
+
+local function html_table(grid)
+  for _, column in ipairs(grid.colspecs) do
+    column[2] = nil
+  end
+  return pandoc.Div(grid, { class = "sheet" })
+end
+
+local function html_meta(meta)
+  meta["tab-title"] = pandoc.Inlines(pandoc.utils.stringify(meta.title))
+  return meta
+end
+
+if FORMAT == "typst" then
+  return {
+    { Header = screen_only, Div = screen_only },
+    { Table = typst_table },
+    { Div = typst_div, Span = typst_span, Image = typst_image, Math = typst_math },
+  }
+end
+return { { Table = html_table, Meta = html_meta } }

@@ -1,0 +1,184 @@
+// The look of the PDF. layout.lua calls a function here for each class that it knows.
+
+#let ink = rgb("#1d2329")
+#let grey = rgb("#59636e")
+#let hairline = 0.4pt + rgb("#d0d7de")
+#let accent = rgb("#0b5394")
+#let colours = (
+  confirmed: rgb("#0b6b57"),
+  refuted: rgb("#b8430a"),
+  inconclusive: rgb("#6b6100"),
+  what-if: rgb("#62479b"),
+)
+#let signs = (confirmed: "✓", refuted: "✗", inconclusive: "?", what-if: "≈")
+#let mono = "DejaVu Sans Mono"
+
+// Shrinks what is wider than the space for it.
+#let fitted(body) = layout(space => {
+  let width = measure(body).width
+  if width <= space.width { return body }
+  scale(space.width / width * 100%, reflow: true, box(width: width, body))
+})
+
+#let report(title: [], subtitle: [], body) = {
+  set document(title: title, date: none)
+  set page(
+    paper: "a4",
+    margin: (x: 24mm, top: 23mm, bottom: 23mm),
+    header: context {
+      let started = query(heading.where(level: 1)).filter(h => h.location().page() <= here().page())
+      if started.len() > 0 and started.last().location().page() < here().page() {
+        text(8.5pt, fill: grey, style: "italic", started.last().body)
+      }
+    },
+    footer: context align(center, text(9pt, fill: grey, counter(page).display())),
+  )
+  set text(font: "Libertinus Serif", size: 10.5pt, fill: ink, lang: "en", region: "gb")
+  set par(justify: true, leading: 0.6em, spacing: 0.95em)
+  set list(indent: 0.3em, spacing: 0.75em)
+  set heading(numbering: "1.1")
+  show heading: set par(justify: false)
+  show heading: set text(hyphenate: false)
+  show heading.where(level: 1): set text(17pt)
+  show heading.where(level: 1): set block(above: 1.3em, below: 0.75em)
+  show heading.where(level: 2): set text(12.5pt)
+  show heading.where(level: 2): set block(above: 1.6em, below: 0.8em)
+  show heading.where(level: 1): it => {
+    if it.numbering != none { pagebreak(weak: true) }
+    it
+  }
+  show link: set text(fill: accent)
+  show ref: set text(fill: accent)
+  show math.equation.where(block: true): it => align(center, fitted(it))
+  show regex("[^\s]{45,}"): it => it.text.clusters().join(sym.zws)
+  show quote.where(block: true): set text(fill: grey)
+  show figure: set block(above: 1.4em, below: 1.4em)
+  show figure.where(kind: "quarto-float-tbl"): set block(breakable: true)
+  show figure.caption: it => block(width: 100%, above: 0.7em, below: 0.7em, sticky: it.position == top, {
+    set text(9.2pt)
+    set align(left)
+    strong[#it.supplement~#context it.counter.display(it.numbering).]
+    [ ]
+    it.body
+  })
+  show <refs>: set par(hanging-indent: 1.5em, justify: false)
+
+  block(below: 0.9em, par(justify: false, text(24pt, weight: "bold", hyphenate: false, title)))
+  block(below: 1.4em, text(13pt, fill: grey, subtitle))
+  body
+}
+
+#let contents(_) = {
+  show outline.entry.where(level: 1): set block(above: 0.7em)
+  block(breakable: false, above: 2em, outline(title: text(12.5pt)[Contents], depth: 1))
+}
+
+#let picture(path, alt) = box(image(path, alt: alt))
+
+// A table. A column with a share of 0 takes its natural width.
+#let sheet(shares, sides, headed, ..cells) = layout(space => {
+  set text(9pt, number-width: "tabular")
+  set par(justify: false, leading: 0.5em)
+  let (count, cells) = (shares.len(), cells.pos())
+  let head = if headed { cells.slice(0, count) } else { () }
+  let made(columns) = table(
+    columns: columns,
+    align: sides.map(side => side + top),
+    inset: (x: 4pt, y: 4.2pt),
+    stroke: (_, y) => (top: if y > 0 { hairline }),
+    table.hline(stroke: 0.8pt + ink),
+    ..if headed { (table.header(..head.map(strong), table.hline(stroke: 0.5pt + ink)),) },
+    ..cells.slice(head.len()).map(table.cell.with(breakable: false)),
+    table.hline(stroke: 0.8pt + ink),
+  )
+  let shared = shares.map(share => if share == 0 { auto } else { share * 1fr })
+  let natural = made(count)
+  let whole = if shares.sum() == 0 { fitted(natural) } else if (
+    cells.len() < 100 and measure(natural).width <= space.width
+  ) { natural } else { made(shared) }
+  let short = cells.len() < 100 and measure(whole, width: space.width).height < 55mm
+  block(width: 100%, breakable: not short, align(center, whole))
+})
+
+#let formula(body) = box(inset: (y: 2pt), fitted({
+  show math.equation: math.display
+  body
+}))
+#let equations(body) = body
+#let code(body) = text(font: mono, size: 0.82em, body)
+#let listing(body) = block(inset: (left: 1em), par(justify: false, code(body)))
+#let small(body) = text(9.2pt, body)
+#let lead(body) = block(text(11.5pt, body))
+#let headlines(body) = body
+#let source(body) = block(sticky: true, below: 1.2em, text(fill: grey, body))
+#let group(body) = block(sticky: true, above: 1.2em, below: 0.7em, strong(body))
+
+#let panel(colour, body) = block(
+  width: 100%,
+  inset: (x: 9pt, y: 8pt),
+  fill: colour.lighten(93%),
+  radius: 2pt,
+  text(9.8pt, body),
+)
+#let note = panel.with(grey)
+#let changes = panel.with(colours.what-if)
+#let withheld(body) = block(sticky: true, text(fill: grey, style: "italic", body))
+
+#let key(body) = text(fill: grey, size: 0.95em, tracking: 0.02em, smallcaps(all: true, body))
+#let remark(body) = text(fill: grey, body)
+#let origin(body) = text(fill: grey, size: 0.92em, body)
+#let alarm(body) = text(fill: colours.refuted, weight: "bold", body)
+#let statement(body) = emph(body)
+#let target(body) = body
+#let fact(body) = body + h(0.7em, weak: false)
+#let line(body) = block(spacing: 0.5em, body)
+#let aside(body) = block(spacing: 0.55em, text(fill: grey, body))
+#let verdict(kind, body) = box(text(fill: colours.at(kind), weight: "bold", {
+  text(font: mono, weight: "regular", signs.at(kind))
+  sym.space.nobreak
+  body
+}))
+
+#let claim(kind, body) = layout(space => {
+  let card = block.with(
+    width: 100%,
+    inset: (left: 10pt, right: 8pt, y: 7pt),
+    fill: colours.at(kind).lighten(96%),
+    stroke: (left: 2pt + colours.at(kind)),
+  )
+  set text(9.6pt)
+  set par(justify: false, leading: 0.55em, spacing: 0.7em)
+  card(breakable: measure(card(body), width: space.width).height > 120mm, body)
+})
+#let claim-head(body) = block(sticky: true, body)
+#let claim-name(body) = strong(body) + h(0.4em)
+#let outcome(body) = h(1fr) + body
+#let says(body) = text(10.2pt, body)
+#let facts(body) = text(9pt, body)
+#let correction(body) = block(width: 100%, stroke: (top: hairline), inset: (top: 6pt), body)
+
+#let finding(body) = block(breakable: false, inset: (left: 2.7em), spacing: 0.95em, {
+  set text(9.8pt)
+  set par(leading: 0.55em, spacing: 0.55em)
+  body
+})
+#let finding-number(body) = h(-2.75em) + box(width: 2.5em, strong(body))
+
+#let overview(body) = body
+#let marks(body) = {
+  set text(spacing: 1.4pt)
+  set par(leading: 2pt)
+  block(body)
+}
+#let mark(kind, ..rest) = {
+  let (colour, open) = (colours.at(kind), rest.pos().len() > 1)
+  box(
+    width: 8.4pt,
+    height: 8.4pt,
+    baseline: 1.2pt,
+    radius: 1pt,
+    fill: if not open { colour },
+    stroke: 0.6pt + colour,
+    align(center + horizon, text(7pt, font: mono, fill: if open { colour } else { white }, rest.pos().last())),
+  )
+}

@@ -1,0 +1,73 @@
+"""Figures: the pictures to stage, and the tables and sliders that the HTML carries."""
+
+import base64
+import gzip
+import json
+import shutil
+from pathlib import Path
+
+from epiclaims.figures.captions import alt_text, caption
+from epiclaims.report import markdown as md
+from epiclaims.report.dossier import Dossier
+
+# With their base64 coding, these keep the HTML of the bundled studies under 10 MB.
+_LARGE_SVG = 60_000
+_DOWNLOAD_BYTES = 3_000_000
+_LARGE_TABLE = 50_000_000
+
+
+class Exhibits:
+    def __init__(self, folder: Path, interactive: bool) -> None:
+        self.folder = folder
+        self.interactive = interactive
+        self._tables: dict[str, tuple[Path, str]] = {}
+        self._sliders: dict[str, Path] = {}
+
+    def figure(self, dossier: Dossier, name: str, anchor: str) -> str:
+        study, layout = dossier.study.name, dossier.layout
+        svg, png, table, slider = (
+            layout.figure(study, name, suffix)
+            for suffix in (".svg", ".png", ".csv", ".slider.json")
+        )
+        picture = svg
+        if self.interactive and svg.stat().st_size > max(_LARGE_SVG, png.stat().st_size):
+            picture = png
+        staged = f"_generated/{anchor}{picture.suffix}"
+        shutil.copyfile(picture, self.folder / staged)
+        if spec := dossier.figures.get(name):
+            self.offer(anchor, table, table.relative_to(layout.root).as_posix())
+            if spec.slider:
+                self._sliders[anchor] = slider
+        image = md.span(f"![{md.escape(alt_text(dossier.results, name))}]({staged})", "picture")
+        return md.captioned(image, md.escape(caption(dossier.results, name)), anchor)
+
+    def offer(self, anchor: str, table: Path, name: str) -> None:
+        """Offer a table for download. `name` is its path among the results."""
+        self._tables[anchor] = (table, name)
+
+    def data(self) -> str:
+        """A script element that holds, for each anchor, its compressed table and slider."""
+        data: dict[str, dict[str, str]] = {}
+        if self.interactive:
+            data = {anchor: {"name": name} for anchor, (_, name) in self._tables.items()}
+            for anchor, path in self._sliders.items():
+                data[anchor]["slider"] = _coded(gzip.compress(path.read_bytes(), 6, mtime=0))
+            for anchor, packed in self._downloads().items():
+                data[anchor]["table"] = _coded(packed)
+        text = json.dumps(data).replace("<", r"\u003c")
+        return f'<script type="application/json" id="report-data">{text}</script>\n'
+
+    def _downloads(self) -> dict[str, bytes]:
+        """As many tables as fit, the smallest first. The page says where the others are."""
+        sizes = {anchor: path.stat().st_size for anchor, (path, _) in self._tables.items()}
+        downloads, room = {}, _DOWNLOAD_BYTES
+        for anchor in sorted(sizes, key=sizes.__getitem__):
+            if sizes[anchor] <= _LARGE_TABLE:
+                packed = gzip.compress(self._tables[anchor][0].read_bytes(), 6, mtime=0)
+                if len(packed) <= room:
+                    downloads[anchor], room = packed, room - len(packed)
+        return downloads
+
+
+def _coded(packed: bytes) -> str:
+    return base64.b64encode(packed).decode("ascii")

@@ -1,0 +1,61 @@
+"""The parts of the method section that depend on the build."""
+
+import json
+from collections.abc import Sequence
+
+from epiclaims.report import markdown as md
+from epiclaims.report.renderers import version
+from epiclaims.study.load import Study
+from epiclaims.tables.layout import Layout
+
+_METHODS = {
+    "difference": "Difference equations take steps of one time unit, with every rate read at the "
+    "start of the step.",
+    "ode": "Differential equations are solved by SciPy's adaptive methods.",
+    "rk2": "The midpoint rule takes steps of a fixed length.",
+    "fixed-step": "The fixed-step scheme makes one random draw for each flow in each step.",
+    "gillespie": "Exact simulation follows every single event.",
+    "tau-leap": "Tau-leaping takes many events at once, and is approximate.",
+    "master": "The master equation gives the distribution over all states, with no sampling.",
+    "lattice": "On a lattice, each site meets only its four neighbours.",
+    "lattice-step": "The stepped lattice updates its sites in whole steps.",
+}
+_BUNDLED = (
+    "For the studies that come with epiclaims, the choice of claims and their reading are "
+    "model-labelled: a language model picked the statements, restated them and wrote their "
+    "tests, and the documents' authors have not reviewed them. Where a text has lost its "
+    "figures, parameters marked † come from the author's public files."
+)
+
+
+def methods(studies: Sequence[Study]) -> str:
+    used = {spec.method for study in studies for spec in study.spec.scenarios.values()}
+    return " ".join(text for method, text in _METHODS.items() if method in used)
+
+
+def reading(studies: Sequence[Study]) -> str:
+    return _BUNDLED if any(study.bundled for study in studies) else ""
+
+
+def renderer_name(renderer: str) -> str:
+    if renderer == "quarto":
+        return f"Quarto {version(renderer)}"
+    return f"the embedded renderer ({version(renderer)})"
+
+
+def build_table(studies: Sequence[Study], layout: Layout, renderer: str) -> str:
+    record = json.loads(layout.provenance.read_text(encoding="utf-8"))
+    packages = (f"{name}\u00a0{number}" for name, number in record["packages"].items())
+    seeds: dict[str, dict[int, None]] = {}
+    for study in studies:
+        for name in study.spec.scenarios:
+            if (seed := record["seeds"].get(f"{study.name}/{name}")) is not None:
+                seeds.setdefault(study.label, {})[seed] = None
+    rows = {
+        "Program": f"epiclaims {record['epiclaims']}, on Python {record['python']}",
+        "Rendered by": renderer_name(renderer),
+        "Packages": ", ".join(packages),
+        "Random seeds": "; ".join(f"{s}: {', '.join(map(str, x))}" for s, x in seeds.items()),
+        "Tables": f"{len(record['tables']):,}, each with its SHA-256 hash in provenance.json",
+    }
+    return md.table(["", ""], [[key, md.escape(text)] for key, text in rows.items() if text])

@@ -1,0 +1,119 @@
+"""The Quarto project for one render: the shared sources, and all that the results add."""
+
+import json
+import re
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from epiclaims import resources
+from epiclaims.claims import verdicts
+from epiclaims.report import evidence, findings, provenance, tables
+from epiclaims.report import markdown as md
+from epiclaims.report.anchors import Anchors
+from epiclaims.report.chapter import Chapter
+from epiclaims.report.chapters import Chapters, include
+from epiclaims.report.dossier import Dossier, Piece
+from epiclaims.report.equations import equations
+from epiclaims.report.exhibits import Exhibits
+from epiclaims.report.outline import Outline
+from epiclaims.report.sources import chapter_of, report_sources
+from epiclaims.study.load import Study
+from epiclaims.tables.layout import Layout
+
+
+def stage(
+    studies: Sequence[Study], layout: Layout, folder: Path, renderer: str, interactive: bool
+) -> list[Chapter]:
+    """Fill the empty `folder`. Returns the written chapters that went into it."""
+    generated = folder / "_generated"
+    generated.mkdir(parents=True)
+    (folder / "assets").mkdir()
+    reserved = list(findings.ANCHORS)
+    for source in report_sources():
+        shutil.copyfile(source, folder / source.relative_to(resources.REPORT))
+        if source.suffix == ".qmd":
+            reserved += re.findall(r"\{#([\w-]+)", source.read_text(encoding="utf-8"))
+    outlines = _outlines(studies, layout, Anchors(reserved))
+    chapters, exhibits = Chapters(outlines), Exhibits(folder, interactive)
+
+    texts = {}
+    for outline in outlines:
+        texts[outline.dossier.anchor] = chapters.text(outline)
+        for piece in outline.pieces:
+            texts[outline.dossier.anchors[piece]] = _piece(outline, piece, exhibits)
+    references = md.blocks("# References {.unnumbered}", md.div([], anchor="refs"))
+    texts |= {
+        "changes": findings.changes(outlines),
+        "findings": findings.findings(outlines),
+        "chapters": md.blocks(*(include(outline.dossier.anchor) for outline in outlines)),
+        "methods": provenance.methods(studies),
+        "reading": provenance.reading(studies),
+        "provenance": provenance.build_table(studies, layout, renderer),
+        "references": references if chapters.cited else "",
+        "all-claims": findings.all_claims(outlines),
+    }
+    for name, text in texts.items():
+        (generated / f"{name}.qmd").write_text(f"{text}\n", encoding="utf-8")
+
+    rows = (row for o in outlines for row in verdicts.load(layout.verdicts(o.dossier.study.name)))
+    verdicts.write_table(generated / layout.claims.name, rows)
+    exhibits.offer("sec-all-claims", generated / layout.claims.name, layout.claims.name)
+    (generated / "data.html").write_text(exhibits.data(), encoding="utf-8")
+    _write_variables(folder / "_variables.yml", {"report": _titles(studies)} | chapters.variables)
+    return [outline.chapter for outline in outlines if outline.chapter]
+
+
+def _outlines(studies: Sequence[Study], layout: Layout, anchors: Anchors) -> list[Outline]:
+    dossiers = [Dossier(study, layout, anchors) for study in studies]
+    paths = map(chapter_of, studies)
+    return [
+        Outline(dossier, Chapter(path) if path else None, number, anchors)
+        for number, (dossier, path) in enumerate(zip(dossiers, paths, strict=True), 1)
+    ]
+
+
+def _piece(outline: Outline, piece: Piece, exhibits: Exhibits) -> str:
+    dossier, name = outline.dossier, piece.name
+    anchor = dossier.anchors[piece]
+    match piece.kind:
+        case "model":
+            system = equations([dossier.results.scenario(s) for s in dossier.scenarios_using(name)])
+            if outline.chapter:
+                return system
+            return md.blocks(md.div([tables.model_name(dossier, name)], "group"), system)
+        case "flows":
+            return exhibits.figure(dossier, str(piece), anchor)
+        case "figure":
+            return exhibits.figure(dossier, name, anchor)
+        case "theory":
+            return tables.theory_table(dossier, name, anchor)
+        case "fit":
+            return tables.fit_table(dossier, name, anchor)
+        case "scenarios":
+            return tables.scenarios_table(dossier, anchor)
+        case "notes":
+            return tables.notes_list(dossier)
+        case "claim":
+            return evidence.card(outline.entries[name])
+    if not outline.tabled:
+        return ""
+    table = evidence.claims_table(outline.entries[claim] for claim in outline.tabled)
+    which = "The other" if len(outline.tabled) < len(outline.entries) else "The"
+    return md.div([md.captioned(table, f"{which} claims of this chapter\\.", anchor)], "claims")
+
+
+def _titles(studies: Sequence[Study]) -> dict[str, str]:
+    if len(studies) == 1:
+        return {"title": studies[0].title, "subtitle": "Recomputed and checked, claim by claim"}
+    subtitle = f"{len(studies)} studies, recomputed from their equations"
+    return {"title": "Epidemic models, claim by claim", "subtitle": subtitle}
+
+
+def _write_variables(path: Path, variables: dict[str, dict[str, str]]) -> None:
+    """Quarto reads each value as Markdown. JSON is YAML too, and quotes the numbers."""
+    escaped = {
+        group: {key: md.escape(value) for key, value in values.items()}
+        for group, values in variables.items()
+    }
+    path.write_text(json.dumps(escaped, indent=1, ensure_ascii=False), encoding="utf-8")

@@ -1,0 +1,140 @@
+"""A study's tables of scenarios, theory and fitted estimates, and its methods' notes."""
+
+import math
+
+from epiclaims.figures import wording
+from epiclaims.model.latex import symbol
+from epiclaims.model.parser import parse
+from epiclaims.model.scenario import Scenario
+from epiclaims.report import markdown as md
+from epiclaims.report.dossier import Dossier
+from epiclaims.study.schema import SAMPLED
+
+_FEW_VALUES = 6
+_FEW_NOTES = 5
+_METHODS = {
+    "difference": "difference equation",
+    "ode": "ODE",
+    "rk2": "midpoint rule",
+    "fixed-step": "fixed-step Monte Carlo",
+    "gillespie": "exact simulation",
+    "tau-leap": "tau-leaping",
+    "master": "master equation",
+    "lattice-step": "lattice, in steps",
+}
+
+
+def scenario_name(dossier: Dossier, name: str) -> str:
+    return md.escape(dossier.study.spec.scenarios[name].title or name)
+
+
+def model_name(dossier: Dossier, model: str) -> str:
+    spec, _ = dossier.study.model_of(dossier.scenarios_using(model)[0])
+    return md.escape(spec.title or model)
+
+
+def scenarios_table(dossier: Dossier, anchor: str) -> str:
+    rows, several = [], len(dossier.pieces("model")) > 1
+    for name, spec in dossier.study.spec.scenarios.items():
+        method = [model_name(dossier, spec.model)] * several
+        method.append(_METHODS.get(spec.method, spec.method))
+        if spec.dt:
+            method.append(md.escape(f"step {_shown(spec.dt)}"))
+        if spec.method in SAMPLED:
+            method.append(md.plural(spec.samples, "sample"))
+        start = (f"{wording.symbol(n)}\u00a0=\u00a0{_shown(x)}" for n, x in spec.initial.items())
+        rows.append(
+            [
+                scenario_name(dossier, name),
+                ", ".join(method),
+                md.escape("; ".join(_settings(dossier.results.scenario(name)))),
+                md.escape("; ".join(start)),
+                md.escape(_shown(spec.until)),
+            ]
+        )
+    table = md.table(["Scenario", "Method", "Parameters", "Start", "Until"], rows, "llllr")
+    return md.captioned(table, "The scenarios\\.", anchor)
+
+
+def _shown(text: str) -> str:
+    return wording.formula(parse(text))
+
+
+def _settings(scenario: Scenario) -> list[str]:
+    spec, settings = scenario.spec, []
+    for name, definition in scenario.model.definitions.items():
+        value = f"\u00a0=\u00a0{wording.formula(definition.expr)}"
+        if spec.fit and name in spec.fit.parameters:
+            value = " fitted"
+        elif name in scenario.sweep:
+            swept = [wording.exact(x) for x in scenario.sweep[name]]
+            value = f"\u00a0=\u00a0{', '.join(swept)}"
+            if len(swept) > _FEW_VALUES:
+                value = f" at {len(swept):,} values from {swept[0]} to {swept[-1]}"
+        settings.append(wording.symbol(name) + value)
+    for event in spec.events:
+        changes = (f"{wording.symbol(n)} becomes {_shown(x)}" for n, x in event.set.items())
+        settings.append(f"at t\u00a0=\u00a0{_shown(event.at)}, {wording.listed(changes)}")
+    return settings
+
+
+def theory_table(dossier: Dossier, model: str, anchor: str) -> str:
+    entries = dossier.theory.get(model, [])
+    if not entries:
+        return ""
+    rows = []
+    for entry in entries:
+        formula = md.span(md.maths(entry["latex"]), "formula") if entry["latex"] else ""
+        note = md.span(md.escape(entry["note"]), "aside") if entry["note"] else ""
+        rows.append([md.escape(entry["quantity"]), formula, f"{md.escape(entry['value'])} {note}"])
+    sources = list(dict.fromkeys(entry["scenario"] for entry in entries if entry["scenario"]))
+    caption = f"What follows from the flows of the model *{model_name(dossier, model)}*\\."
+    if sources:
+        named = md.listed([f"*{scenario_name(dossier, name)}*" for name in sources])
+        caption += f" Values are those of the scenario{'s' * (len(sources) > 1)} {named}\\."
+    return md.captioned(md.table(["Quantity", "Formula", "Value"], rows), caption, anchor)
+
+
+def fit_table(dossier: Dossier, name: str, anchor: str) -> str:
+    fit, outcomes = dossier.study.spec.scenarios[name].fit, dossier.results.outcomes(name)
+    assert fit is not None
+    rows, notes, swept = [], [], len(outcomes) > 1
+    for outcome in outcomes:
+        point, table = wording.point_text(outcome.point), outcome.detail("estimates")
+        for index, parameter in enumerate(table.get("parameter", [])):
+            estimate, error, low, high = (
+                _figure(float(table[column][index]))
+                for column in ("estimate", "standard_error", "low", "high")
+            )
+            interval = "unknown" if "unknown" in (low, high) else f"{low} to {high}"
+            cells = [md.maths(symbol(str(parameter))), *map(md.escape, (estimate, error, interval))]
+            rows.append([md.escape(point)] * swept + cells)
+        notes += [f"{point}: {note}" if swept else note for note in outcome.notes]
+    header = ["At"] * swept + ["Parameter", "Estimate", "Standard error", "95% interval"]
+    loss = {"least-squares": "least squares", "poisson": "Poisson likelihood"}.get(
+        fit.loss, f"{fit.loss} likelihood"
+    )
+    caption = (
+        f"The scenario *{scenario_name(dossier, name)}*, fitted to "
+        f"{md.span(md.escape(fit.data), 'code')} by {loss}\\."
+    )
+    estimates = md.captioned(md.table(header, rows, "l" * swept + "lrrr"), caption, anchor)
+    warnings = [md.escape(md.sentence(note)) for note in notes]
+    return md.blocks(estimates, md.div(warnings, "note") if warnings else "")
+
+
+def _figure(value: float) -> str:
+    if math.isfinite(value):
+        return wording.number(value)
+    return "unknown" if math.isnan(value) else "∞" if value > 0 else "−∞"
+
+
+def notes_list(dossier: Dossier) -> str:
+    items = []
+    for name, notes in dossier.notes.items():
+        shown = [md.sentence(note) for note in notes[:_FEW_NOTES]]
+        if len(notes) > _FEW_NOTES:
+            file = f"{dossier.study.name}/details/{name}/notes.csv"
+            shown.append(f"There are {len(notes) - _FEW_NOTES:,} more in {file}.")
+        items.append(f"*{scenario_name(dossier, name)}*\\. {md.escape(' '.join(shown))}")
+    return md.div([md.bullets(items)], "small") if items else ""
