@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 _QUOTE_WIDTH = 140
+_LINE_WIDTH = 2_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class InputError(Exception):
             lines += [f"    {quote}", f"    {' ' * column}{carets} {self.hint}".rstrip()]
         elif self.hint:
             lines.append(f"    {self.hint}")
-        return "\n".join(printable(line) for line in lines)
+        return "\n".join(printable(line[:_LINE_WIDTH]) for line in lines)
 
 
 class Undefined(Exception):

@@ -9,8 +9,9 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from epiclaims.errors import InputError, Place, suggest
-from epiclaims.model.expressions import Expr, names, substitute, total
+from epiclaims.model.expressions import Expr, names, substitute, total, walk
 from epiclaims.model.parser import parse, too_large
+from epiclaims.model.size import model_terms
 from epiclaims.study.reader import Source
 from epiclaims.study.schema import ModelSpec
 
@@ -72,6 +73,11 @@ class Model:
         return frozenset(["t", *self.compartments, *self.definitions, *self.derived])
 
     @property
+    def terms(self) -> int:
+        """The size of the rates and derived quantities, written out."""
+        return sum(map(_count, [*self.rates, *self.derived.values()]))
+
+    @property
     def closed(self) -> bool:
         """Whether every flow keeps the total constant."""
         return all(sum(change) == 0 for change in self.changes)
@@ -114,10 +120,12 @@ def build_model(
         definitions[parameter] = Definition(expr, place)
     definitions = _in_order(definitions)
 
+    terms = model_terms()
     derived = {} if "N" in (*compartments, *definitions) else {"N": total(compartments)}
     for parameter, definition in definitions.items():
         if any(n == "t" or n in compartments or n in derived for n in names(definition.expr)):
             derived[parameter] = _expand(definition.expr, derived, definition.place)
+            terms.spend(_count(derived[parameter]), definition.place)
 
     flows = []
     for index, item in enumerate(spec.flows):
@@ -127,6 +135,7 @@ def build_model(
         place = source.at(*path, "flows", index, arrow)
         written = parse(text, known, place, f"the rate of {label}")
         flows.append(Flow(label, takes, gives, written, _expand(written, derived, place), place))
+        terms.spend(_count(flows[-1].rate), place)
     return Model(name, spec, compartments, infected, tuple(flows), definitions, derived)
 
 
@@ -140,6 +149,10 @@ def _expand(expr: Expr, derived: Mapping[str, Expr], place: Place | None) -> Exp
     if excess := too_large(expanded):
         raise InputError(f"with derived quantities written out, this has {excess}", place)
     return expanded
+
+
+def _count(expr: Expr) -> int:
+    return sum(1 for _ in walk(expr))
 
 
 def _in_order(definitions: dict[str, Definition]) -> dict[str, Definition]:

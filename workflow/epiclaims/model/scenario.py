@@ -9,6 +9,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from epiclaims import limits
 from epiclaims.errors import InputError, Place, suggest
 from epiclaims.model.evaluate import evaluate
@@ -17,6 +19,13 @@ from epiclaims.model.flows import Model, build_model, check_compartment
 from epiclaims.model.parser import parse
 from epiclaims.model.requests import requests_for
 from epiclaims.model.run import Event, Run, index_of
+from epiclaims.model.size import (
+    Allowance,
+    check_scenario_size,
+    check_study_size,
+    model_terms,
+    sweep_size,
+)
 from epiclaims.study.load import Study
 from epiclaims.study.reader import Key
 from epiclaims.study.schema import DETERMINISTIC, RangeSpec
@@ -45,11 +54,8 @@ class Scenario:
         self._overridden = {c.name: c for c in study.changes if c.scenario == name}
         self._parsed: dict[tuple[Key, ...], tuple[Expr, Place]] = {}
         self.model = self._model()
+        self.size = sweep_size(self.spec, self.place)
         self.sweep = {name: self._sweep_values(name) for name in self.spec.sweep}
-        self.size = math.prod(len(values) for values in self.sweep.values())
-        if self.size > limits.SWEEP_POINTS:
-            cause = f"the sweep has {self.size:,} points; the limit is {limits.SWEEP_POINTS:,}"
-            raise InputError(cause, self.place("sweep"))
         self.requests = requests_for(study, name, self.model)
 
     def place(self, *path: Key) -> Place:
@@ -62,17 +68,34 @@ class Scenario:
     @cached_property
     def runs(self) -> list[Run]:
         """A run for each point of the sweep, with the last name varying fastest."""
-        runs, rows, steps = [], 0.0, 0.0
-        for values in itertools.product(*self.sweep.values()):
-            run = self.run(dict(zip(self.sweep, values, strict=True)))
-            runs.append(run)
-            width = len(self.model.compartments) * max(1, min(self.spec.trajectories, 10**9))
-            rows += ((run.until - run.keep_from) / run.every + 1) * width
-            if self.spec.method in ("difference", "rk2"):
-                steps += run.until / (run.dt or 1)
-            self._check_size(rows, steps)
+        _ = self.rows
+        points = itertools.product(*self.sweep.values())
+        runs = [self.run(dict(zip(self.sweep, values, strict=True))) for values in points]
         self._check_parameters_are_used()
         return runs
+
+    @cached_property
+    def rows(self) -> float:
+        """How many rows the sweep stores, checked against the limits before any run is built."""
+        spec = self.spec
+        grid = np.array(list(itertools.product(*self.sweep.values())))
+        values = dict(zip(self.sweep, grid.T, strict=True))
+        for name in self.model.parameters:
+            if name not in values:
+                values[name] = evaluate(self.model.definitions[name].expr, values)
+        texts = {"until": spec.until, "every": spec.every, "keep_from": spec.keep_from}
+        until, every, keep_from, dt = (
+            np.broadcast_to(evaluate(self._expr(text, values, key)[0], values), self.size)
+            for key, text in (texts | {"dt": spec.dt or "1"}).items()
+        )
+        # What is not valid is left for `run` to explain.
+        valid = np.isfinite(until) & (every > 0) & (keep_from >= 0) & (dt > 0)
+        with np.errstate(all="ignore"):
+            times = float(np.sum(np.maximum(until - keep_from, 0) / every + 1, where=valid))
+            steps = float(np.sum(until / dt, where=valid))
+        rows = times * len(self.model.compartments) * max(1, min(spec.trajectories, 10**9))
+        check_scenario_size(rows, steps if spec.method in ("difference", "rk2") else 0, self.place)
+        return rows
 
     def run(self, point: dict[str, float], fixed: Mapping[str, float] | None = None) -> Run:
         """The run at `point`, with the parameters in `fixed` held at other values."""
@@ -85,7 +108,7 @@ class Scenario:
             raise InputError("'keep_from' can't be negative", self.place("keep_from"))
         if keep_from > until and "until" not in self._overridden:
             raise InputError("'keep_from' comes after 'until'", self.place("keep_from"))
-        self._check_size((until - keep_from) / every, 0)
+        check_scenario_size((until - keep_from) / every, 0, self.place)
         run = Run(
             scenario=self.name,
             spec=spec,
@@ -253,14 +276,6 @@ class Scenario:
             indices.add(index)
         return tuple(sorted(indices))
 
-    def _check_size(self, rows: float, steps: float) -> None:
-        if rows > limits.TABLE_ROWS:
-            cause = f"this scenario's table would pass the limit of {limits.TABLE_ROWS:,} rows"
-            raise InputError(cause, self.place("until"), "raise 'every' or 'keep_from'")
-        if steps > limits.STEPS:
-            cause = f"this scenario would pass the limit of {limits.STEPS:,} steps"
-            raise InputError(cause, self.place("until"))
-
     def _check_parameters_are_used(self) -> None:
         """A name that the scenario adds and nothing reads is a slip for one of the model's."""
         model = self.model
@@ -293,15 +308,16 @@ def _describe(path: tuple[Key, ...]) -> str:
 
 def build_scenarios(study: Study) -> dict[str, Scenario]:
     """Every scenario of a study, with every model and run checked."""
-    scenarios, points = {}, 0
+    check_study_size(study)
+    scenarios, terms = {}, model_terms()
+    rows = Allowance(limits.STUDY_ROWS, "rows in all its tables", "raise 'every' or 'keep_from'")
     for name in study.spec.scenarios:
-        scenarios[name] = Scenario(study, name)
-        points += scenarios[name].size
-        if points > limits.STUDY_POINTS:
-            cause = f"the study's sweeps pass the limit of {limits.STUDY_POINTS:,} points in all"
-            raise InputError(cause, study.source.at("scenarios", name, "sweep"))
+        scenarios[name] = scenario = Scenario(study, name)
+        terms.spend(scenario.model.terms, scenario.place("model"))
+        rows.spend(scenario.rows, scenario.place("until"))
+    for name in sorted(study.spec.models.keys() - {s.spec.model for s in scenarios.values()}):
+        model = build_model(name, study.spec.models[name], study.source)
+        terms.spend(model.terms, study.source.at("models", name))
     for scenario in scenarios.values():
         _ = scenario.runs
-    for name in study.spec.models.keys() - {s.spec.model for s in scenarios.values()}:
-        build_model(name, study.spec.models[name], study.source)
     return scenarios

@@ -185,9 +185,13 @@ class StudySpec(Strict):
         min_length=1, max_length=limits.SCENARIOS, description="Scenarios by name."
     )
     figures: dict[Slug, FigureSpec] = Field(
-        {}, description="Figures by name. A study that declares none gets one a scenario."
+        {},
+        max_length=limits.FIGURES,
+        description="Figures by name. A study that declares none gets one a scenario.",
     )
-    claims: list[ClaimSpec] = Field([], description="The statements to check.")
+    claims: list[ClaimSpec] = Field(
+        [], max_length=limits.CLAIMS, description="The statements to check."
+    )
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:

@@ -182,6 +182,5 @@ def _ending_at(scenario: Scenario, last: float) -> Scenario:
         update={"scenarios": {scenario.name: scenario.spec.model_copy(update=changes)}}
     )
     trial = Scenario(replace(study, spec=spec), scenario.name)
-    if scenario.spec.method != "ode" and last > max(run.until for run in scenario.runs):
-        _ = trial.runs  # checks the limit on steps
+    _ = trial.rows  # checks the limit on steps
     return trial
