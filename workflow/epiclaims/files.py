@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,12 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+# In text that is not UTF-8: a stretch that is, or a word in an alphabet that Windows-1252 lacks.
+_NOT_WESTERN = re.compile(
+    rb"[\xc3\xce][\xa1-\xbf]|\xe2[\x80\x86\x88][\x80-\xbf]"
+    rb"|([\x80-\xff])(?!\1)[\x80-\x9f\xa1-\xff]{2}[\x80-\x84\x86-\x90\xa1-\xaa\xbc-\xff]"
 )
 
 
@@ -35,7 +42,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(raw: bytes, file: str) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252 text, with every line ending as `\\n`."""
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and b"\0" in raw[:200]:
+    if not encodings and 4 * raw[:200].count(0) > len(raw[:200]):
         big_endian = raw[0:200:2].count(0) > raw[1:200:2].count(0)
         encodings = ["utf-16-be" if big_endian else "utf-16-le"]
     line = 0
@@ -53,7 +60,17 @@ def decode(raw: bytes, file: str) -> str:
 
 
 def read_text(path: Path, limit: int) -> str:
-    return decode(read_bytes(path, limit), str(path))
+    """A file whose words are shown to readers, so another code page may not pass for 1252."""
+    raw = read_bytes(path, limit)
+    text = decode(raw, str(path))
+    if not _is_unicode(raw) and (found := _NOT_WESTERN.search(raw)):
+        place = Place(str(path), raw.count(b"\n", 0, found.start()) + 1)
+        raise InputError("the text's encoding is unknown or mixed", place, "save as UTF-8")
+    return text
+
+
+def _is_unicode(raw: bytes) -> bool:
+    return b"\0" in raw or raw.decode("utf-8", "ignore").encode() == raw
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 from epiclaims import limits
 from epiclaims.errors import InputError, Place, suggest
@@ -39,6 +40,10 @@ _HINTS = {
     "³": "write ^3",
     "&": "write 'and'",
     "|": "write 'or'",
+    "√": "write sqrt(…)",
+    ",": "a comma only separates a function's arguments",
+    **dict.fromkeys("[]{}", "use round brackets"),
+    **dict.fromkeys("“”‘’", 'use straight quotes, ", or none'),
 }
 _KEYWORDS = ("and", "or", "not", "if", "else")
 
@@ -137,6 +142,16 @@ class _Parser:
             args.append(self.expression(0, level))
         return Call(token.text, tuple(args), token.offset)
 
+    def product(self) -> str:
+        """The text with `*` wherever two operands meet."""
+        text = self.text
+        for left, right in reversed(list(pairwise(self.tokens))):
+            ends = left.kind in ("number", "name") or left.text == ")"
+            opens = right.text == "(" and left.text not in FUNCTIONS
+            if ends and (right.kind in ("number", "name") or opens):
+                text = f"{text[: right.offset].rstrip()} * {text[right.offset :]}"
+        return text[:100]
+
     def unexpected(self, wanted: str) -> _Mistake:
         token, before = self.next, self.tokens[self.index - 1]
         if token.kind == "end":
@@ -144,14 +159,18 @@ class _Parser:
         after = self.tokens[self.index + 1]
         if token.text == "," and before.kind == after.kind == "number":
             a, b = before.text, after.text
+            if "." in a + b:
+                hint = "write a decimal point and no thousands marks"
+                return _Mistake(f"a comma in the number '{a},{b}'", token, hint)
             hint = f"write {a}.{b} for a decimal"
             hint += f", or {a}{b} if the comma marks thousands" if len(b) == 3 else ""
             return _Mistake(f"a comma in the number '{a},{b}'", token, hint)
         if token.kind == before.kind == "number" and self.index:
+            if token.text.startswith("."):
+                return _Mistake("a second point in a number", token, "write no thousands marks")
             return _Mistake("a gap in a number", token, f"write {before.text}{token.text}")
         if (token.kind != "sign" or token.text == "(") and self.index:
-            fixed = f"{self.text[: token.offset].rstrip()} * {self.text[token.offset :]}"
-            return _Mistake("an operator is missing", token, f"to multiply, write {fixed[:100]}")
+            return _Mistake("an operator is missing", token, f"to multiply, write {self.product()}")
         return _Mistake(f"unexpected '{token.text}'", token, _HINTS.get(token.text, ""))
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -20,8 +21,13 @@ from epiclaims.errors import InputError, suggest
 from epiclaims.study.reader import Source
 
 
-def problem(cause: str, hint: str = "", key: str | None = None) -> PydanticCustomError:
-    """A schema error in our own words; `key` points below the value being validated."""
+def problem(
+    cause: str, hint: str | Callable[[], str] = "", key: str | None = None
+) -> PydanticCustomError:
+    """A schema error in our own words; `key` points below the value being validated.
+
+    Only a file's first error is shown, so a hint that is slow to find can be put off.
+    """
     return PydanticCustomError("ours", "{cause}", {"cause": cause, "hint": hint, "key": key})
 
 
@@ -38,8 +44,8 @@ class Strict(BaseModel):
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key in data:
             if key not in fields:
-                hint = "put a space after the colon" if ":" in key else suggest(key, fields)
-                raise problem(f"unknown key '{key}'", hint, key)
+                hint = "put a space after the colon" if ":" in key else None
+                raise problem(f"unknown key '{key}'", hint or partial(suggest, key, fields), key)
         return {k: v for k, v in data.items() if v is not None or fields[k].is_required()}
 
 
@@ -100,7 +106,8 @@ def one_of(*choices: str) -> Callable[[Any], Any]:
         choice = re.sub(r"[_ –‐‑−]", "-", unicodedata.normalize("NFKC", str(value)[:80]))
         choice = choice.strip("-").lower()
         if choice not in choices:
-            raise problem(f"'{value}' is not one of {', '.join(choices)}", suggest(choice, choices))
+            hint = partial(suggest, choice, choices)
+            raise problem(f"'{value}' is not one of {', '.join(choices)}", hint)
         return choice
 
     return normalise
@@ -153,7 +160,8 @@ def _explain(error: ErrorDetails, source: Source) -> InputError:
             place = source.key(*path, context["key"])
         else:
             place = source.key(*path) if "[key]" in error["loc"] else source.at(*path)
-        return InputError(context["cause"], place, context["hint"])
+        hint = context["hint"]
+        return InputError(context["cause"], place, hint() if callable(hint) else hint)
     if error["type"] == "missing":
         return InputError(f"the key {subject} is missing", source.at(*path))
     if error["type"] in _EXPECTED:

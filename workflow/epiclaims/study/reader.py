@@ -21,7 +21,17 @@ from epiclaims.errors import InputError, Place
 Key = str | int
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
-_ODD_SPACES = dict.fromkeys(map(ord, "\u00a0\u2009\u202f\u2028\u2029\x85"), " ")
+# Spaces, invisible marks and a look-alike of mu that come with text pasted from a document.
+_PASTED = {
+    **dict.fromkeys([0x85, 0xA0, *range(0x2000, 0x200B), 0x2028, 0x2029, 0x202F, 0x3000], " "),
+    **dict.fromkeys([0xAD, 0x200B, 0x2060, 0xFEFF], ""),
+    ord("µ"): "μ",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
+_BACKSLASH = "a backslash is special between double quotes: use 'single quotes'"
+_TOO_DEEP = f"nested deeper than the limit of {limits.YAML_DEPTH} levels"
+_COLON = re.compile(r"\s*:")
+_FENCE = re.compile(r"^```\w* *$", flags=re.MULTILINE)
 
 
 @dataclass
@@ -74,17 +84,27 @@ class Source:
 
 
 def parse(text: str, file: str) -> Source:
-    text = unicodedata.normalize("NFC", text).translate(_ODD_SPACES).rstrip("\x1a")
+    text = _tidy(text, file)
     empty = Source(file, text.split("\n"), _Node((0, 0), (0, 0)))
     try:
         root = _Builder(yaml.parse(text, _Loader), empty).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, empty) from None
     except yaml.YAMLError:
-        found = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]", text)
+        found = _CONTROL.search(text)
         line = text.count("\n", 0, found.start()) + 1 if found else 0
         raise InputError("a control character is not allowed here", Place(file, line)) from None
     return Source(file, empty.lines, root)
+
+
+def _tidy(text: str, file: str) -> str:
+    text = _FENCE.sub("", text.translate(_PASTED)).rstrip("\x1a")
+    # Composing takes time that grows as the square of the accents on one letter.
+    for run in re.finditer(r"[^\x00-\u02ff]{100}", text):
+        if all(unicodedata.category(c).startswith("M") for c in run[0]):
+            place = Place(file, text.count("\n", 0, run.start()) + 1)
+            raise InputError("more than the limit of 100 accents on one letter", place)
+    return unicodedata.normalize("NFC", text)
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, source: Source) -> InputError:
@@ -93,12 +113,16 @@ def _syntax_error(error: yaml.MarkedYAMLError, source: Source) -> InputError:
     mark = (error.context_mark if unclosed else None) or error.problem_mark
     position = (mark.line, mark.column) if mark else (0, 0)
     place = source.place(_Node(position, position))
+    if "nesting depth" in problem:
+        return InputError(_TOO_DEEP, place)
     if re.match(r"[ -]*\t", place.text) or re.search(r"\btab\b", problem):
         fixed = place.text.replace("\t", "  ")
         return InputError("YAML can't be indented with a tab", place, f"use spaces: '{fixed}'")
     hint = "check the indentation, and put quotes around text that holds ': ' or starts with a sign"
     if unclosed:
         hint = "a bracket or quote may be left open, or a space missing after a colon"
+    elif "escape" in problem or "hexdecimal" in problem:
+        hint = _BACKSLASH
     return InputError(f"this is not valid YAML: {problem}", place, hint)
 
 
@@ -139,6 +163,8 @@ class _Builder:
             node.plain = not event.style
             node.value = None if node.plain and event.value in _NULLS else event.value
             node.characters = len(event.value)
+            if not node.plain and _CONTROL.search(event.value):
+                raise self.fail("a control character is not allowed here", node, _BACKSLASH)
         else:
             items = self.items(node, depth)
             if isinstance(event, yaml.SequenceStartEvent):
@@ -151,7 +177,7 @@ class _Builder:
 
     def check_depth(self, depth: int, node: _Node) -> None:
         if depth > limits.YAML_DEPTH:
-            raise self.fail(f"nested deeper than the limit of {limits.YAML_DEPTH} levels", node)
+            raise self.fail(_TOO_DEEP, node)
 
     def items(self, parent: _Node, depth: int) -> list[_Node]:
         items = []
@@ -172,12 +198,12 @@ class _Builder:
     def sequence(self, node: _Node, items: list[_Node], inline: bool) -> None:
         if inline:
             pairs = list(pairwise(items))
-            spaced = any(not _touching(*pair) for pair in pairs)
-            for left, right in pairs:
+            spaced = any(a.end[0] == b.start[0] and not _touching(a, b) for a, b in pairs)
+            for index, (left, right) in enumerate(pairs):
                 if spaced or re.fullmatch(r"0\d+", str(right.value)) or ";" in str(right.value):
                     self.refuse_decimal_comma(left, right)
                 if left.plain and str(left.value).count("(") > str(left.value).count(")"):
-                    raise self.split_by_comma(left, items[items.index(left) :], "[…]")
+                    raise self.split_by_comma(left, items[index:], "[…]")
         node.children = dict(enumerate(items))
         node.value = [item.value for item in items]
 
@@ -186,7 +212,9 @@ class _Builder:
         for index in range(0, len(items), 2):
             key, value = items[index : index + 2]
             if inline and index and value.value is None and value.start[1] <= key.end[1] + 1:
-                self.refuse_fragment(items[index - 1 :])
+                self.refuse_fragment(items[index - 1 : index + 40])
+            if key.value == "sweep":
+                self.refuse_lone_decimals(value)
             if not isinstance(key.value, str):
                 raise self.fail("a key must be a name", key, "quote text that starts with { or [")
             if key.value == "<<" and key.plain:
@@ -199,23 +227,35 @@ class _Builder:
         for other in merged:
             if not isinstance(other.value, dict):
                 raise self.fail("'<<' merges mappings only", other)
-            node.keys = other.keys | node.keys
-            node.children = other.children | node.children
+        if merged:
+            layers = [*reversed(merged), node]
+            node.keys = {name: key for layer in layers for name, key in layer.keys.items()}
+            node.children = {name: v for layer in layers for name, v in layer.children.items()}
         node.value = {name: child.value for name, child in node.children.items()}
 
     def refuse_fragment(self, items: list[_Node]) -> None:
         """In `{a: min(x, y)}` YAML sees a second key, `y)`, that has no value."""
         before, key = items[:2]
         text = self.source.lines[key.end[0]]
-        if before.plain and not text[key.end[1] :].lstrip().startswith(":"):
+        if before.plain and not _COLON.match(text, key.end[1]):
             self.refuse_decimal_comma(before, key)
             if ":" not in str(key.value):
                 raise self.split_by_comma(before, [before, *items[1::2]], "{…}")
 
+    def refuse_lone_decimals(self, sweep: _Node) -> None:
+        """`[0,5]` is a fair pair of bounds, but as a sweep it may well be one value."""
+        for values in sweep.children.values():
+            if isinstance(values.value, list) and len(values.value) == 2 and values.value[0] == "0":
+                self.refuse_decimal_comma(*values.children.values())
+
     def refuse_decimal_comma(self, left: _Node, right: _Node) -> None:
-        a, b = str(left.value), str(right.value)
-        if _touching(left, right) and re.search(r"(?<![\w.])\d+$", a) and re.match(r"\d", b):
-            hint = f"write {a}.{b} for a decimal, or {a}{b} if the comma marks thousands"
+        if not _touching(left, right):
+            return
+        a, b = str(left.value)[-60:], str(right.value)[:60]
+        if re.search(r"(?<![\w.])\d+$", a) and re.match(r"\d+(?![.\d])", b):
+            hint = f"write {a}.{b} for a decimal"
+            hint += f", {a}{b} if the comma marks thousands" if re.match(r"\d{3}\b", b) else ""
+            hint += f", or '{a}, {b}' for two values"
             raise self.fail(f"the comma in '{a},{b}' splits it into two values", left, hint)
 
     def split_by_comma(self, first: _Node, pieces: list[_Node], brackets: str) -> InputError:

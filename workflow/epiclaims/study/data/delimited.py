@@ -1,6 +1,7 @@
 """CSV, TSV and their kin. The delimiter is the one that makes a header of the wanted names."""
 
 import csv
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -34,7 +35,7 @@ def read_delimited(text: str, wanted: Sequence[str], file: str) -> Grid:
             if holds(header, wanted) < len(wanted):
                 seen += [header] if delimiter != " " else []
             elif delimiter != " " or not any(mark in head[end - 1] for mark in ",;|"):
-                if text.count(delimiter) > limits.DATA_CELLS and delimiter != " ":
+                if _separators(text, delimiter) > limits.DATA_CELLS:
                     raise _too_many_cells(file)
                 columns = columns_of(header, wanted, file, lines)
                 rows = bounded(_rows(lines, end, delimiter, file), file)
@@ -57,6 +58,12 @@ def check_widths(grid: Grid, rows: Sequence[Row]) -> None:
                 hint = "write decimals with a point and no thousands marks, or quote the value"
             cause = f"this row has {count} values, but the header names {named} columns"
             raise InputError(cause, grid.place(row, min(named, count - 1)), hint)
+
+
+def _separators(text: str, delimiter: str) -> int:
+    if delimiter != " ":
+        return text.count(delimiter)
+    return sum(1 for _ in islice(re.finditer(r"[ \t]+", text), limits.DATA_CELLS + 1))
 
 
 def _too_many_cells(file: str) -> InputError:

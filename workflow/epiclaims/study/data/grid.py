@@ -16,7 +16,11 @@ Cell = str | float | datetime
 HEADER_ROWS = 200
 """How far down a file the header is looked for."""
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+# Invisible marks go, and the full-width forms of East Asian keyboards become ASCII.
+_PLAIN = {
+    **dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF], ""),
+    **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},
+}
 
 
 class Row(NamedTuple):
@@ -63,7 +67,7 @@ def shown(cell: Cell) -> str:
 def tidy(text: str) -> str:
     """A cell's text without padding, invisible marks, or a spreadsheet's guard on text."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+        text = text.translate(_PLAIN)
     text = text.strip()
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]

@@ -87,6 +87,8 @@ def _read(grid: Grid, row: Row, column: int, missing: Sequence[str]) -> dict[Dec
         hint = "the spreadsheet has turned it into a date: format the column as numbers"
     elif text.endswith("%"):
         hint = "write it without the sign, on the scale of what the fit observes"
+    elif text.startswith("#"):
+        hint = "mend the spreadsheet's formula, or leave the cell empty"
     elif re.search(r"\d", text):
         hint = "write the number alone, or leave the cell empty"
     name = shown(grid.header.cells[column])

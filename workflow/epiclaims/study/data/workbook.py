@@ -25,8 +25,9 @@ from epiclaims.study.data.grid import (
 )
 
 _PARTS = 1_000
-_CELLS = re.compile(r"xl/(worksheets/[^/]+|sharedStrings)\.xml")
-_UNREAD = re.compile(r"xl/(media|theme|drawings|charts|pivot\w+)/|xl/calcChain|docProps/thumb")
+_BULKY = re.compile(r"xl/(worksheets/|sharedStrings|calcChain|pivot)")
+_PICTURES = (b"\x89PNG", b"\xff\xd8", b"GIF8")
+_NO_VALUE = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^<>]*/>)(?!<v>[^<])")
 
 
 def read_workbook(raw: bytes, wanted: Sequence[str], file: str, sheet: str) -> Grid:
@@ -61,16 +62,16 @@ def _inspect(raw: bytes, file: str) -> bool:
             raise refusal(f"{limits.DATA_BYTES:,} bytes or {_PARTS:,} parts")
         cell_tags, other_tags, has_formulas = 0, 0, False
         for part in parts:
-            if _UNREAD.match(part.filename):
-                continue
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise zipfile.BadZipFile
             with archive.open(part) as stream:
                 content = stream.read(part.file_size)
+            if content.startswith(_PICTURES):
+                continue
             tags = content.count(b"<") - content.count(b"</")
-            if _CELLS.fullmatch(part.filename):
+            if _BULKY.match(part.filename):
                 cell_tags += tags
-                has_formulas |= bool(re.search(rb"(?:</f>|<f [^<>]*/>)(?!<v>[^<])", content))
+                has_formulas |= bool(_NO_VALUE.search(content))
             else:
                 other_tags += tags
     if cell_tags > limits.WORKBOOK_TAGS:
