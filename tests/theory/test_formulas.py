@@ -110,3 +110,10 @@ def test_endless_work_is_interrupted_in_any_thread():
 def test_numeric_measures_leave_sympy_alone():
     code = "import sys, epiclaims.analysis.measures; sys.exit('sympy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_switch_picks_the_rate_that_is_analysed():
+    flows = ["S -> I: (beta if plan == 1 else 2 + cos(t)) * S * I / N", "I -> S: gamma * I"]
+    model = SIS | {"flows": flows, "parameters": SIS["parameters"] | {"plan": 1}}
+    assert compared(model, "R0()", "beta / gamma").same
+    assert compared(model, "R0()", "2").same is False

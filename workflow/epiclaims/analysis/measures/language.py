@@ -12,7 +12,17 @@ import numpy as np
 from epiclaims.analysis.outcomes import Outcome
 from epiclaims.errors import InputError, Place, Undefined, suggest
 from epiclaims.model.evaluate import apply
-from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, Number, children, show, walk
+from epiclaims.model.expressions import (
+    FUNCTIONS,
+    Call,
+    Expr,
+    Name,
+    Number,
+    Op,
+    children,
+    show,
+    walk,
+)
 from epiclaims.model.parser import parse
 from epiclaims.model.run import Floats, Run
 from epiclaims.model.scenario import Scenario
@@ -153,6 +163,10 @@ class Context:
             inner = replace(self, in_time=True)
             result = np.asarray(called.function(inner, *expr.args), dtype=float)
             return result if result.ndim == 2 else result.reshape(-1, 1)
+        if isinstance(expr, Op) and expr.op == "if":
+            test = self.value(expr.args[0])
+            if test.size == 1:  # the branch not taken may be undefined
+                return self.value(expr.args[1 if test.item() else 2])
         args = [self.value(arg) for arg in expr.args]
         if len({arg.shape[1] for arg in args} - {1}) > 1:
             raise Undefined(f"the series in {show(expr)} have different output times")

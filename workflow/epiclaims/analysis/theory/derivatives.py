@@ -74,7 +74,7 @@ class Tape:
         return self._seen[id(expr)]
 
     def varies_in_time(self, parameters: Mapping[str, float]) -> bool:
-        """Whether a rate still reads `t` once terms with a factor of 0 are dropped."""
+        """Whether a rate still reads `t` without its terms that are 0 and its branches not taken."""
         constants: list[float | None] = []
         timed: list[bool] = []
         for node in self._nodes if self.reads_time else ():
@@ -83,7 +83,10 @@ class Tape:
                 value = None if None in args else float(apply(node[0], *args))
                 if (node[0] == "*" and 0 in args) or (node[0] == "/" and args[0] == 0):
                     value = 0.0
-                timed.append(value is None and any(timed[index] for index in node[1]))
+                used = node[1]
+                if node[0] == "if" and args[0] is not None:
+                    used = (node[1][1 if args[0] else 2],)
+                timed.append(value is None and any(timed[index] for index in used))
             else:
                 value = node.value if isinstance(node, Number) else parameters.get(node.name)
                 timed.append(node == Name("t"))

@@ -26,7 +26,7 @@ from epiclaims.analysis.theory.system import first_system, vary
 from epiclaims.analysis.theory.totals import scatter
 from epiclaims.errors import Undefined
 from epiclaims.model.evaluate import apply
-from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, Number, names, show, walk
+from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, Number, Op, names, show, walk
 from epiclaims.model.latex import latex
 from epiclaims.model.run import Run
 
@@ -157,6 +157,9 @@ def _nearby(runs: Sequence[Run]) -> Iterator[tuple[dict[str, float], Run]]:
     """Runs with each independent parameter moved a little, on the same side of the threshold."""
     model = runs[0].model
     free = [name for name in model.parameters if not names(model.definitions[name].expr)]
+    nodes = (node for rate in model.rates for node in walk(rate) if isinstance(node, Op))
+    switches = {name for node in nodes if node.op in ("==", "!=") for name in names(node)}
+    free = [name for name in free if name not in switches]
     for index, shifts in enumerate((scatter(_PROBES, len(free)) - 0.55) / 0.45 * _SPREAD):
         run = runs[index * len(runs) // _PROBES]
         if run.events or not free:

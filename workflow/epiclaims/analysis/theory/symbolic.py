@@ -129,6 +129,7 @@ class Symbolic:
     def _rates(self, state: Floats) -> list[Term]:
         inside = state + (state == 0) * 1e-60 * self.system.sizes(state)
         near = self.values | dict(zip(self.model.compartments, inside.tolist(), strict=True))
+        near["t"] = 0.0  # only a branch that is not taken can read it
         return [to_sympy(rate, self.lookup, near) for rate in self.model.rates]
 
     def _net(self, state: Floats) -> list[Term]:
