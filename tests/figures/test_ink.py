@@ -66,12 +66,15 @@ def test_dense_marks_are_one_raster_that_matches_the_png(build):
     assert svg.stat().st_size < 80_000
     (image,) = ElementTree.parse(svg).findall("{*}image")
     data = base64.b64decode(re.search(r"base64,([^\"]*)", svg.read_text())[1])
-    raster = np.asarray(Image.open(io.BytesIO(data)).convert("RGB"), dtype=int)
-    left, top = (round(float(image.get(key)) * 200 / 72) for key in "xy")
-    under = np.asarray(Image.open(png))[top : top + len(raster), left : left + raster.shape[1]]
-    assert (
-        (np.abs(raster - under) < 24).all(axis=2).mean() > 0.95 > (raster == 255).all(axis=2).mean()
+    left, top, width, height = (
+        float(image.get(k)) * 200 / 72 for k in ("x", "y", "width", "height")
     )
+    under = Image.open(png).crop((left, top, left + width, top + height))
+    ours, theirs = (
+        np.asarray(picture.convert("L").resize((40, 20), Image.Resampling.BOX), dtype=int)
+        for picture in (Image.open(io.BytesIO(data)), under)
+    )
+    assert np.abs(ours - theirs).mean() < ours.std() / 5
 
 
 @pytest.mark.parametrize("count", [2, 7, 12])

@@ -90,6 +90,15 @@ def test_a_distribution_is_binomial_at_the_time_picked(build):
     assert chances.sum() > 0.9999
 
 
+def test_a_wide_distribution_is_binned_and_keeps_its_mean(build):
+    scenario = DECAY | {"method": "tau-leap", "initial": {"I": 10**7}, "distributions": [1]}
+    built = build(study(scenario, kind="distribution"))
+    counts, chances = built.points()
+    assert len(counts) <= 101 and chances.sum() == pytest.approx(1)
+    assert counts @ chances == pytest.approx(1e7 * np.exp(-0.5), rel=0.02)
+    assert "in bins of" in " ".join(built.words())
+
+
 def test_sampled_figures_have_error_bars_and_single_runs(build):
     sampled = DECAY | {"method": "gillespie", "samples": 400, "trajectories": 3}
     content = study(sampled | {"sweep": {"gamma": [0.2, 0.5]}}, kind="sweep")

@@ -3,7 +3,7 @@
 from epiclaims.analysis.outcomes import Results
 from epiclaims.figures import wording
 from epiclaims.figures.catalogue import diagrams_of
-from epiclaims.figures.flow_graph import arrows_of, components
+from epiclaims.figures.flow_graph import MOST_LABELS, arrows_of, components
 from epiclaims.figures.layers import Layer, multiple_of
 from epiclaims.figures.looks import SPREAD_LINES
 from epiclaims.figures.plan import Plan, plan_figure
@@ -121,8 +121,10 @@ def _reading(plan: Plan) -> list[str]:
 def _diagram_caption(model: Model) -> str:
     title = model.spec.title or model.name
     subject = f"the {title} model" if " " not in title else f"the model “{title}”"
-    text = f"The flows of {subject}. Each arrow carries its total rate."
     arrows = arrows_of(model)
+    text = f"The flows of {subject}."
+    if len(arrows) <= MOST_LABELS:
+        text += " Each arrow carries its total rate."
     groups = components(model, arrows)
     if len(groups) == 2 and any(
         a.source in group and a.target and a.reads - group.keys()

@@ -46,7 +46,7 @@ def _default(study: Study, name: str) -> dict[str, Any]:
         return {n: [s.start if isinstance(s, RangeSpec) else s[0]] for n, s in sweeps.items()}
 
     if spec.fit:
-        return {"kind": "fit", "where": first_of(free) if size > 3 else {}}
+        return {"kind": "fit", "where": first_of(free) if size * len(spec.fit.observe) > 3 else {}}
     if spec.snapshots and size * len(spec.snapshots) <= 16:
         return {"kind": "lattice"}
     if not free:

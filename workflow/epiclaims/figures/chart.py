@@ -48,6 +48,8 @@ class Element:
     """Tells apart the samples of a series, or the pieces of a curve."""
     low: Floats | None = None
     high: Floats | None = None
+    breadth: float = 0.0
+    """Of each bar of an area."""
     cells: Floats | None = None
     """Values on the grid of (`y`, `x`)."""
     behind: bool = False

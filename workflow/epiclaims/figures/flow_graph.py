@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 from epiclaims.figures import wording
 from epiclaims.model.expressions import names
 from epiclaims.model.flows import Flow, Model
+
+MOST_LABELS = 60
+"""With more arrows than this, their rates are left to the equations."""
 
 Grid = dict[str, tuple[int, int]]
 
@@ -75,9 +79,10 @@ def components(model: Model, arrows: list[Arrow]) -> list[Grid]:
     """Each group of joined boxes, with flows running left to right as far as they can."""
     links = [(a.source, a.target) for a in arrows if a.source and a.target]
     nodes = list(dict.fromkeys([*model.compartments, *(n for link in links for n in link)]))
-    after = {node: [b for a, b in links if a == node] for node in nodes}
+    after: dict[str, list[str]] = {node: [] for node in nodes}
     group = {node: {node} for node in nodes}
     for a, b in links:
+        after[a].append(b)
         if group[a] is not group[b]:
             joined = group[a] | group[b]
             group |= dict.fromkeys(joined, joined)
@@ -124,13 +129,18 @@ def _forward_order(nodes: list[str], after: dict[str, list[str]]) -> list[str]:
 
 
 def stack(grids: list[Grid], columns: int) -> Grid:
-    """The groups one below another, with any that is too long folded back and forth."""
-    placed, top = {}, 0
+    """The groups below, and then beside, each other. A long one is folded back and forth."""
+    placed, top, left, right = {}, 0, 0, 0
+    tallest = max(6, math.isqrt(sum(map(len, grids))))
     for grid in grids:
+        if top >= tallest:
+            top, left = 0, right + 1
         rows = max(row for _, row in grid.values()) + 1
         length = max(column for column, _ in grid.values()) + 1
         for node, (column, row) in grid.items():
             fold, place = divmod(column, columns)
-            placed[node] = (columns - 1 - place if fold % 2 else place, top + fold * rows + row)
-        top += rows * -(-length // columns)
+            place = columns - 1 - place if fold % 2 else place
+            placed[node] = (left + place, top + fold * rows + row)
+            right = max(right, left + place)
+        top += rows * math.ceil(length / columns)
     return placed

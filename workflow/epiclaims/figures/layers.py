@@ -144,7 +144,7 @@ class LayerReader:
             if layer.show:
                 cause = "a phase figure takes no 'show'"
                 raise InputError(cause, self.place(*path, "show"), "set the figure's 'x' and 'y'")
-            focus = _focus(scenario)
+            focus = _focus(scenario) if scenario.model.infected else compartments[:2][-1]
             x = spec.x or next((c for c in compartments if c != (spec.y or focus)), "t")
             y = spec.y or next((c for c in (focus, *compartments) if c != x), focus)
             across = self.quantity(x, scenario, "x")

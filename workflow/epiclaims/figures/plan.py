@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 from epiclaims import limits
@@ -94,8 +93,9 @@ class _Planner(LayerReader):
         traces = [trace for layer in layers for trace in self.traces(layer, axes)]
         split = self.split(layers, axes)
         groups = self.groups(layers, traces, split)
-        if len(groups) > limits.PANELS:
-            cause = f"this figure has {len(groups):,} panels; the limit is {limits.PANELS}"
+        fit = layers[0].scenario.spec.fit if spec.kind == "fit" and len(groups) > 1 else None
+        if (count := len(groups) * (len(fit.observe) if fit else 1)) > limits.PANELS:
+            cause = f"this figure has {count:,} panels; the limit is {limits.PANELS}"
             raise InputError(cause, self.place("panels"), "pick fewer values with 'where'")
         titles = self.titles([title for title, _ in groups], layers, split)
         # A number placed by hand marks a result of the parameters as they were written.
@@ -227,8 +227,10 @@ class _Planner(LayerReader):
         if texts is None:
             return None
         low, high = (constant(text, place, "the range") for text in texts)
-        if low >= high or not math.isfinite(high - low):
+        if low >= high:
             raise InputError("a range goes from its lower end to its higher", place)
+        if not max(1e-9 * abs(low), 1e-290) < high - low < 1e300:
+            raise InputError("this range is too narrow or too wide to draw", place)
         if low <= 0 and getattr(self.spec, f"log_{axis}"):
             raise InputError("a logarithmic axis must start above 0", place)
         return low, high

@@ -14,7 +14,7 @@ from epiclaims.model.run import Floats
 _PAD = 0.04
 _LARGEST = 1e300
 _DECADES = 16
-"""How far a logarithmic axis reaches below its largest value, unless it is given a range."""
+"""How far a logarithmic axis follows a decay, unless it is given a range."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,7 @@ class Ruler:
         if self.log and (values := self._decades(most)):
             plain = values[0] >= 1e-3 and values[-1] <= 1e4
             return {v: wording.exact(v) if plain else wording.scientific(v) for v in values}
-        least = (self.high - self.low) / most
-        power = 10.0 ** math.floor(math.log10(least))
-        multiples = (1, 2, 2.5, 5, 10) if power >= 10 or power == 0.1 else (1, 2, 5, 10)
-        step = next(m * power for m in multiples if m * power >= least * (1 - 1e-9))
+        step = round_step((self.high - self.low) / most)
         first, last = math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9)
         values = [float(f"{k * step:.12g}") for k in range(first, last + 1)]
         if len(values) < 2:
@@ -61,12 +58,20 @@ class Ruler:
         return []
 
 
+def round_step(least: float) -> float:
+    """The smallest round number that is at least `least`."""
+    power = 10.0 ** math.floor(math.log10(least))
+    multiples = (1, 2, 2.5, 5, 10) if power >= 10 or power == 0.1 else (1, 2, 5, 10)
+    return next(m * power for m in multiples if m * power >= least * (1 - 1e-9))
+
+
 def edges(centres: Floats, log: bool) -> Floats:
     """The borders of the cells around some sorted values."""
     if log and centres[0] > 0:
         return np.exp(edges(np.log(centres), False))
     if len(centres) == 1:
-        return centres + np.array([-1.0, 1.0]) * (0.05 * abs(float(centres[0])) or 0.5)
+        half = 0.05 * abs(centres[0]) or 0.5
+        return np.array([centres[0] - half, centres[0] + half])
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
@@ -85,7 +90,7 @@ def _values(element: Element, along: str, panel: Panel) -> Floats:
     if element.shape == "cells":
         return edges(values, axis.log)
     if along == "x":
-        return np.concatenate([values - 0.5, values + 0.5]) if element.shape == "area" else values
+        return np.concatenate([values - element.breadth / 2, values + element.breadth / 2])
     if element.shape == "band" and axis.log:
         return np.empty(0)
     ends = [end for end in (values, element.low, element.high) if end is not None]
@@ -99,7 +104,7 @@ def ruler(axis: Axis, span: tuple[float, float] | None, from_zero: bool) -> Rule
     low, high = span or ((1.0, 10.0) if axis.log else (0.0, 1.0))
     if axis.log:
         low, high = math.log10(low), math.log10(high)
-        low = max(low, high - _DECADES)
+        low = max(low, min(high, 0) - _DECADES)
     flat = high - low <= 1e-9 * max(abs(low), abs(high), 1e-290)
     if not axis.log and from_zero and not axis.tight and 0 <= low <= (high if flat else high / 2):
         low, flat = 0.0, high < 1e-290
@@ -108,7 +113,11 @@ def ruler(axis: Axis, span: tuple[float, float] | None, from_zero: bool) -> Rule
         low, high = low - slack * (axis.log or low != 0), high + slack
     pad = 0.0 if axis.tight else _PAD * (high - low)
     low, high = low - pad * (1 if low or axis.log else 0.6), high + pad
-    return Ruler(10**low, 10**high, True) if axis.log else Ruler(low, high, False)
+    return (
+        Ruler(10 ** max(low, -301), 10 ** min(high, 301), True)
+        if axis.log
+        else Ruler(low, high, False)
+    )
 
 
 def rulers(panels: list[Panel], along: str, from_zero: bool) -> list[Ruler]:

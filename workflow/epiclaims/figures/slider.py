@@ -17,6 +17,7 @@ BUDGET = 150_000
 """In bytes."""
 _FEWEST_TIMES = 200
 _FEWEST_FRAMES = 40
+_LABEL = 120
 
 
 def slider_json(plan: Plan) -> str:
@@ -28,10 +29,13 @@ def slider_json(plan: Plan) -> str:
     colours = list(hues([layer]).values())
     heading = {
         "name": wording.symbol(over),
-        "x_label": spec.x_label or time_label(layer.scenario),
-        "y_label": spec.y_label or value_label(layer.quantities),
+        "x_label": spec.x_label[:_LABEL] or time_label(layer.scenario),
+        "y_label": (spec.y_label or value_label(layer.quantities))[:_LABEL],
         "series": [
-            {"label": q.label, "colour": shade(hue, colours[:i].count(hue), colours.count(hue))}
+            {
+                "label": q.label[:_LABEL],
+                "colour": shade(hue, colours[:i].count(hue), colours.count(hue)),
+            }
             for i, (q, hue) in enumerate(zip(layer.quantities, colours, strict=True))
         ],
     }
@@ -48,11 +52,12 @@ def slider_json(plan: Plan) -> str:
         return json.dumps(content, ensure_ascii=False, separators=(",", ":"))
 
     # Times give way first, then frames. An odd stride keeps a two-cycle from looking steady.
-    frames, stride = min(len(outcomes), 400), (len(times) // 1000) | 1
+    frames, stride = min(len(outcomes), 200), (len(times) // 1000) | 1
     while len((text := encode(frames, stride)).encode()) >= BUDGET:
         excess = len(text.encode()) / BUDGET
-        if len(times) / (stride + 2) >= _FEWEST_TIMES or frames <= _FEWEST_FRAMES:
-            stride += 2
+        wider = max(math.ceil(stride * excess), stride + 1) | 1
+        if len(times) / wider >= _FEWEST_TIMES or frames <= _FEWEST_FRAMES:
+            stride = wider
         else:
             frames = max(min(math.floor(frames / excess), frames - 1), _FEWEST_FRAMES)
     return text

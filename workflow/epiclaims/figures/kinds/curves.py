@@ -20,6 +20,7 @@ from epiclaims.figures.layers import multiple_of
 from epiclaims.figures.looks import SPREAD_LINES, Looks
 from epiclaims.figures.palette import GREY
 from epiclaims.figures.plan import PanelPlan, Plan, Trace
+from epiclaims.figures.scales import round_step
 from epiclaims.model.expressions import show
 from epiclaims.model.run import Floats
 from epiclaims.study.schema import DETERMINISTIC
@@ -27,6 +28,7 @@ from epiclaims.study.schema import DETERMINISTIC
 _BANDS = {"sd": "± 1 SD", "quantiles": "Central 95%"}
 _MOST_STEPS = 60
 _MOST_SAMPLES = 100
+_MOST_BARS = 500
 
 
 def series(plan: Plan) -> Chart:
@@ -151,34 +153,43 @@ def bifurcation(plan: Plan) -> Chart:
 
 
 def distribution(plan: Plan) -> Chart:
+    traces = [trace for planned in plan.panels for trace in planned.traces]
+    stored = {trace: _visible(trace, plan.spec.log_y) for trace in traces}
+    counts = np.concatenate([counts for counts, _ in stored.values()])
+    span = plan.x_range or (counts.min(), counts.max())
+    breadth = 1.0 if span[1] - span[0] <= _MOST_BARS else round_step((span[1] - span[0]) / 100)
+    y_label = "Probability" + f" in bins of {wording.exact(breadth)}" * (breadth > 1)
     panels = []
     for planned in plan.panels:
         x_label = value_label([trace.quantity for trace in planned.traces])
-        panel = new_panel(plan, planned, x_label, "Probability")
+        panel = new_panel(plan, planned, x_label, y_label)
         looks = Looks(plan, planned)
         panel.keys = looks.keys()
         for trace in planned.traces:
-            table = trace.outcomes[0].detail("distributions")
-            rows = table["compartment"] == show(trace.quantity.expr)
-            rows &= table["time"] == trace.point["t"]
-            x, y = _trimmed(table["count"][rows], table["probability"][rows], plan.spec.log_y)
-            look = looks.of(trace)
-            look = replace(look, width=min(look.width, 0.9))
+            x, y = _binned(*stored[trace], breadth)
+            look = replace(looks.of(trace), width=min(looks.of(trace).width, 0.9))
             shape: Shape = "area" if look.width else "line"
-            panel.elements.append(element(trace, "probability", shape, look, x, y))
+            panel.elements.append(element(trace, "probability", shape, look, x, y, breadth=breadth))
         panels.append(panel)
     return new_chart(plan, panels)
 
 
-def _trimmed(counts: Floats, chances: Floats, log: bool) -> tuple[Floats, Floats]:
-    """Without the tails that are too thin to see, and with the zeros that were not stored."""
+def _visible(trace: Trace, log: bool) -> tuple[Floats, Floats]:
+    """Counts and their probabilities, without the tails that are too thin to see."""
+    table = trace.outcomes[0].detail("distributions")
+    rows = (table["compartment"] == show(trace.quantity.expr)) & (table["time"] == trace.point["t"])
+    counts, chances = table["count"][rows], table["probability"][rows]
     seen = counts[chances >= chances.max() * (1e-8 if log else 1e-5)]
     inside = (counts >= seen.min()) & (counts <= seen.max())
-    counts, chances = counts[inside], chances[inside]
-    empty = np.setdiff1d(np.concatenate([counts - 1, counts + 1]), counts)
-    empty = empty[(empty > counts.min()) & (empty < counts.max())]
-    order = np.argsort(np.concatenate([counts, empty]))
-    return np.concatenate([counts, empty])[order], np.concatenate([chances, 0 * empty])[order]
+    return counts[inside], chances[inside]
+
+
+def _binned(counts: Floats, chances: Floats, breadth: float) -> tuple[Floats, Floats]:
+    """Each bin's middle and probability, with the empty bins that border a full one."""
+    index = counts // breadth
+    bins = np.unique(np.clip([index - 1, index, index + 1], index.min(), index.max()))
+    totals = np.bincount(np.searchsorted(bins, index), chances, len(bins)).astype(float)
+    return bins * breadth + (breadth - 1) / 2, totals
 
 
 def _y_label(plan: Plan, planned: PanelPlan) -> str:

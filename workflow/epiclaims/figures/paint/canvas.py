@@ -72,9 +72,10 @@ class Canvas:
     """Positions are in points from the bottom left corner. NaN is a gap."""
 
     def __init__(self, height: float, width: float = WIDTH) -> None:
+        self._dpi = _DPI * min(1.0, 2 * WIDTH / width)
         # Whole pixels, so that the raster lies exactly under the vectors.
-        self._pixels = [int(np.ceil(length * _DPI / 72)) for length in (width, height)]
-        self.width, self.height = (count * 72 / _DPI for count in self._pixels)
+        self._pixels = [int(np.ceil(length * self._dpi / 72)) for length in (width, height)]
+        self.width, self.height = (count * 72 / self._dpi for count in self._pixels)
         self.writing: list[tuple[str, Box]] = []
         """Each line of text, and the room that it takes."""
         self._steps: list[tuple[Depth, Callable[[RendererBase], None]]] = []
@@ -130,7 +131,7 @@ class Canvas:
         """RGB colours on the grid of (y, x) between some rising edges."""
 
         def step(renderer: Any) -> None:
-            across, up = ((np.arange(count) + 0.5) * 72 / _DPI for count in self._pixels)
+            across, up = ((np.arange(count) + 0.5) * 72 / self._dpi for count in self._pixels)
             columns = np.flatnonzero((across > max(x[0], clip[0])) & (across < min(x[-1], clip[2])))
             rows = np.flatnonzero((up > max(y[0], clip[1])) & (up < min(y[-1], clip[3])))
             cells = np.ix_(
@@ -176,7 +177,8 @@ class Canvas:
 
     def save(self, svg: Path, png: Path) -> None:
         steps = sorted(self._steps, key=lambda step: step[0])
-        pixels: Any = RendererAgg(*self._pixels, _DPI)  # type: ignore[no-untyped-call]
+        columns, rows = self._pixels
+        pixels: Any = RendererAgg(columns, rows, self._dpi)  # type: ignore[no-untyped-call]
         buffer = np.asarray(pixels.buffer_rgba())
         buffer[:] = 255
         for depth, step in steps:
@@ -192,14 +194,14 @@ class Canvas:
                 step(pixels)
                 step(vectors)
         vectors.finalize()
-        write_text(svg, compact(text.getvalue(), raster, 72 / _DPI))
+        write_text(svg, compact(text.getvalue(), raster, 72 / self._dpi))
         with replacing(png) as scratch:
             image = Image.fromarray(buffer).convert("RGB")
             image.save(scratch, "png", dpi=(_DPI, _DPI), compress_level=3)
 
 
 def _scale(renderer: RendererBase) -> Affine2D:
-    return Affine2D().scale(_DPI / 72 if isinstance(renderer, RendererAgg) else 1)
+    return Affine2D().scale(renderer.dpi / 72 if isinstance(renderer, RendererAgg) else 1)
 
 
 def _pen(renderer: RendererBase, look: Look, clip: Box | None) -> GraphicsContextBase:

@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Look
-from epiclaims.figures.flow_graph import Arrow, Grid, arrows_of, components, is_junction, stack
+from epiclaims.figures.flow_graph import (
+    MOST_LABELS,
+    Arrow,
+    Grid,
+    arrows_of,
+    components,
+    is_junction,
+    stack,
+)
 from epiclaims.figures.occupancy import Box, Occupancy, box_at, corners_of
 from epiclaims.figures.paint.canvas import WIDTH, Canvas, Depth
 from epiclaims.figures.paint.text import Type, text_height, text_width, wrap
@@ -25,8 +33,10 @@ _WIDEST = 1.12 * WIDTH
 """A diagram that is a little wider than the page reads better shrunk than folded."""
 _STUB = 24.0
 _HEAD = 5.5
-_MOST_LABELS = 60
-"""With more arrows than this, their rates are left to the equations."""
+_MOST_ROUTED = 150
+"""With more than this, arrows run straight, behind any box in their way."""
+_TALLEST = 1.2
+"""In page widths. A taller diagram gets margins, so that it is shrunk to fit a page."""
 _FLOW = Look("#333333", 0.9)
 _INFLUENCE = Look("#8a8a8a", 0.8, DASHES["dashed"])
 _ALONG = np.linspace(0, 1, 61)[:, None]
@@ -46,13 +56,25 @@ class Diagram:
         self.names = {c: wrap(wording.symbol(c), 90, _NAME, 1) for c in model.compartments}
         self.boxes = self._place_boxes()
 
+        self.routes: dict[Arrow, Floats] = {}
+        self.labels: dict[Arrow, Box] = {}
+        self.influences: list[Floats] = []
+        if len(self.arrows) > _MOST_ROUTED or len(self.boxes) > _MOST_ROUTED:
+            self.routes = {arrow: self._direct(arrow) for arrow in self.arrows}
+        else:
+            self._find_routes()
+
+    def _direct(self, arrow: Arrow) -> Floats:
+        if not (arrow.source and arrow.target):
+            return next(self._stubs(arrow))
+        start, end = self._centre(arrow.source), self._centre(arrow.target)
+        return self._trimmed(np.array([start, end]), arrow.source, arrow.target)
+
+    def _find_routes(self) -> None:
         corners = np.array(list(self.boxes.values()))
         self.room = Occupancy((*(corners.min(axis=0)[:2] - 250), *(corners.max(axis=0)[2:] + 250)))
         for box in self.boxes.values():
             self.room.add_box(box, 20)
-        self.routes: dict[Arrow, Floats] = {}
-        self.labels: dict[Arrow, Box] = {}
-        self.influences: list[Floats] = []
         for turn in range(3):
             batch = [arrow for arrow in self.arrows if self._turn(arrow) == turn]
             for arrow in sorted(batch, key=self._length):
@@ -65,7 +87,7 @@ class Diagram:
                     self._label(arrow)
 
     def _text(self, arrow: Arrow) -> str:
-        if len(self.arrows) > _MOST_LABELS or not arrow.lines:
+        if len(self.arrows) > MOST_LABELS or not arrow.lines:
             return ""
         text = "\n".join(wrap(line, _LABEL_WIDTH, _RATE, most=4) for line in arrow.lines)
         if text.count("\n") < 3 and "…" not in text:
@@ -81,7 +103,8 @@ class Diagram:
             columns = math.ceil(length / folds)
             boxes = self._boxes_on(stack(self.groups, columns))
             corners = np.array(list(boxes.values()))
-            if corners[:, 2].max() - corners[:, 0].min() <= _WIDEST or columns <= 3:
+            width, height = corners.max(axis=0)[2:] - corners.min(axis=0)[:2]
+            if width <= max(_WIDEST, 1.5 * height) or columns <= 3:
                 break
         return boxes
 
@@ -173,7 +196,7 @@ class Diagram:
         curve = np.column_stack([np.interp(fine, np.arange(len(curve)), c) for c in curve.T])
         for node in nodes:
             curve = curve[~_inside(curve, self.boxes[node], 0 if is_junction(node) else 2)]
-        return curve[np.linspace(0, len(curve) - 1, len(_ALONG)).astype(int)]
+        return np.asarray(curve[np.linspace(0, len(curve) - 1, len(_ALONG)).astype(int)])
 
     def _spots(self, arrow: Arrow, route: Floats) -> list[Box]:
         """Where an arrow's label could stand, best first."""
@@ -219,7 +242,8 @@ class Diagram:
         ink = np.concatenate([*corners, *self.routes.values()])
         low, high = ink.min(axis=0) - 4, ink.max(axis=0) + 4
         foot = sum(text_height(note) + 2 for note in self.notes)
-        canvas = Canvas(high[1] - low[1] + foot, max(WIDTH, high[0] - low[0]))
+        height = high[1] - low[1] + foot
+        canvas = Canvas(height, max(WIDTH, high[0] - low[0], height / _TALLEST))
         shift = np.array([(canvas.width - high[0] - low[0]) / 2, foot - low[1]])
 
         colours = compartment_colours(self.model.compartments)
@@ -229,8 +253,8 @@ class Diagram:
                 canvas.dots([(x, y)], _FLOW)
                 continue
             outline = _rounded(box) + shift
-            canvas.fill(outline, Look(mix(colours[node], WHITE, 0.85)))
-            canvas.stroke([outline], Look(colours[node], 1.3))
+            canvas.fill(outline, Look(mix(colours[node], WHITE, 0.85)), Depth.POINTS)
+            canvas.stroke([outline], Look(colours[node], 1.3), Depth.POINTS)
             canvas.text(x, y, self.names[node], _NAME)
         for arrow, route in self.routes.items():
             _paint_arrow(canvas, route + shift, _FLOW, head=not is_junction(arrow.target))

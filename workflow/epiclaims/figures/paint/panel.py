@@ -92,7 +92,7 @@ def _paint_band(frame: Frame, band: Element) -> None:
 
 def _paint_area(frame: Frame, area: Element) -> Floats:
     """A histogram's fill. Returns its outline."""
-    x = np.repeat(area.x, 2) + np.tile([-0.5, 0.5], len(area.x))
+    x = np.repeat(area.x, 2) + np.tile([-0.5, 0.5], len(area.x)) * area.breadth
     y = np.concatenate([[0], np.repeat(area.y, 2), [0]])
     floor = frame.y.low / 2 if frame.y.log else 0
     outline = frame.at(np.concatenate([x[:1], x, x[-1:]]), np.maximum(y, floor))
@@ -142,7 +142,13 @@ def _paint_cells(frame: Frame, grid: Element, panel: Panel, ramp: Ruler | None) 
 
 def _paint_note(frame: Frame, panel: Panel) -> None:
     left, bottom, right, top = frame.box
-    drawn = (e.y if e.cells is None else e.cells for e in panel.elements if e.role != "mark")
+    drawn = (
+        frame.at(e.x if e.shape != "rule" else frame.x.low + 0 * e.y, e.y).sum(axis=-1)
+        if e.cells is None
+        else e.cells
+        for e in panel.elements
+        if e.role != "mark" and not e.behind
+    )
     if not any(np.isfinite(values).any() for values in drawn):
         note = wrap(f"No value: {panel.note}".rstrip(": "), right - left - 8, SMALL)
         frame.canvas.text((left + right) / 2, (bottom + top) / 2, note, SMALL, colour=GREY)
