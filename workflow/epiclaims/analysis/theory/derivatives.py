@@ -74,7 +74,7 @@ class Tape:
         return self._seen[id(expr)]
 
     def varies_in_time(self, parameters: Mapping[str, float]) -> bool:
-        """Whether a rate still reads `t` without its terms that are 0 and its branches not taken."""
+        """Whether a rate reads `t`, other than in a term that is 0 or a branch not taken."""
         constants: list[float | None] = []
         timed: list[bool] = []
         for node in self._nodes if self.reads_time else ():
