@@ -13,15 +13,14 @@ from epiclaims.pipeline.rules import Rules
 
 try:
     plan = Rules(config, workflow.configfiles)
+    if workflow.is_main_process:
+        plan.prepare(workflow.output_settings.dryrun)
 except InputError as error:
     tell(2, str(error))
     sys.exit(2)
 
 layout = plan.layout
 JOB = plan.command
-
-if workflow.is_main_process and not workflow.output_settings.dryrun:
-    plan.void_outdated_receipts()
 
 
 wildcard_constraints:

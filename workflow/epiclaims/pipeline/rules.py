@@ -19,14 +19,13 @@ Wildcards = Any
 
 
 class Rules:
-    """A validated build, seen from the rules. A job's wildcards are `study` and `name`."""
+    """A build, seen from the rules. A job's wildcards are `study` and `name`."""
 
     def __init__(self, config: Mapping[str, Any], config_files: Sequence[str | Path]) -> None:
         files = [Path(file) for file in config_files]
         self.build = Build(merged_config(config, files), files)
         self.layout = self.build.layout
         self.receipts = Receipts(self.build)
-        self.outdated = outdated_jobs(self.receipts)
         self._jobs = set(self.build.jobs())
         self._scenario = cache(lambda study, name: Scenario(self.build.study(study), name))
 
@@ -36,8 +35,10 @@ class Rules:
         settings = self.build.config.model_dump_json()
         return shlex.join([sys.executable, "-Pm", "epiclaims.pipeline.job", "--config", settings])
 
-    def void_outdated_receipts(self) -> None:
-        for job in self.outdated:
+    def prepare(self, dry_run: bool) -> None:
+        """Refuse bad input, and delete the receipts that no longer hold."""
+        outdated = outdated_jobs(self.receipts)
+        for job in [] if dry_run else outdated:
             self.receipts.void(job)
 
     def targets(self) -> list[str]:
