@@ -3,6 +3,8 @@
 project:
   render: [index.qmd]
 
+# Without these extensions no text can pass for HTML or TeX, and reading is quicker.
+from: markdown-raw_html-raw_tex-latex_macros-auto_identifiers-definition_lists-simple_tables-multiline_tables-grid_tables-shortcut_reference_links
 lang: en-GB
 bibliography: references.bib
 link-citations: true

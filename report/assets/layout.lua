@@ -3,12 +3,14 @@
 
 local styled = {}
 for name in ([[
-  alarm aside changes claim claim-head claim-name code contents correction equations fact facts
-  finding finding-number formula group headlines key lead line listing mark marks note origin
-  outcome overview remark says small source statement target verdict withheld
+  alarm changes claim claim-head claim-name code contents correction facts finding
+  finding-number formula group key lead listing next note origin push remark says small
+  source square statement verdict withheld
 ]]):gmatch("%S+") do
   styled[name] = true
 end
+
+local unboxed = { claims = true, equations = true, headlines = true, overview = true }
 
 local NARROW = 14 -- a column of cells this short takes its natural width
 
@@ -20,20 +22,17 @@ local function quoted(text)
   return '"' .. text:gsub('[\\"]', "\\%0") .. '"'
 end
 
+local function marker(element)
+  return ("#metadata(none)<%s>"):format(element.identifier)
+end
+
 local function call(element)
   local arguments = {}
   for index = 2, #element.classes do
     table.insert(arguments, quoted(element.classes[index]))
   end
   local opening = ("#style.%s(%s)["):format(element.classes[1], table.concat(arguments, ", "))
-  if element.identifier ~= "" then
-    opening = ("%s#metadata(none)<%s>"):format(opening, element.identifier)
-  end
-  return opening
-end
-
-local function screen_only(element)
-  return element.classes:includes("screen-only") and {} or nil
+  return opening .. (element.identifier ~= "" and marker(element) or "")
 end
 
 local function typst_div(div)
@@ -41,14 +40,20 @@ local function typst_div(div)
     local opening, closing = pandoc.RawBlock("typst", call(div)), pandoc.RawBlock("typst", "]")
     return pandoc.Blocks({ opening }) .. div.content .. { closing }
   end
-  return div.classes[1] == "claims" and div.content or nil
+  return unboxed[div.classes[1]] and div.content or nil
 end
 
 local function typst_span(span)
   if styled[span.classes[1]] then
-    return #span.content == 0 and {}
-      or pandoc.Inlines({ inline(call(span)) }) .. span.content .. { inline("];") }
+    return pandoc.Inlines({ inline(call(span)) }) .. span.content .. { inline("];") }
   end
+end
+
+-- The label stays outside the link: Typst can't find one inside a link to itself.
+local function typst_link(link)
+  local label = link.identifier ~= "" and { inline(marker(link)) } or {}
+  link.identifier = ""
+  return pandoc.Inlines(label) .. { pandoc.Link(typst_span(link) or link.content, link.target) }
 end
 
 local function typst_image(image)
@@ -80,6 +85,9 @@ local function shares(grid)
         Span = function(span)
           formula = formula or span.classes[1] == "formula"
         end,
+        Link = function(link)
+          return link.classes[1] == "square" and pandoc.Str("███") or nil
+        end,
         Math = function(math)
           return pandoc.Str((math.text:gsub("\\%a+", "x"):gsub("[{}^_\\,]", "")))
         end,
@@ -105,7 +113,7 @@ local function typst_table(grid)
   local parts = pandoc.Inlines({ inline(opening) })
   for _, row in ipairs(rows_of(grid)) do
     for _, cell in ipairs(row.cells) do
-      parts:insert(inline("\n[#[];"))
+      parts:insert(inline("\n[#{};"))
       parts:extend(pandoc.utils.blocks_to_inlines(cell.contents))
       parts:insert(inline("],"))
     end
@@ -128,9 +136,8 @@ end
 
 if FORMAT == "typst" then
   return {
-    { Header = screen_only, Div = screen_only },
     { Table = typst_table },
-    { Div = typst_div, Span = typst_span, Image = typst_image, Math = typst_math },
+    { Div = typst_div, Span = typst_span, Link = typst_link, Image = typst_image, Math = typst_math },
   }
 end
 return { { Table = html_table, Meta = html_meta } }

@@ -68,11 +68,10 @@ function addFilters(holder) {
   filter();
 
   // The table reaches every claim by keyboard, which spares a tab stop for each square.
-  const squares = new Map([...document.querySelectorAll(".marks a")].map((a) => [a.hash, a]));
+  const squares = new Map([...document.querySelectorAll("a.square")].map((a) => [a.hash, a]));
   for (const { row, verdict: outcome } of rows) {
     const square = squares.get(row.cells[0].querySelector("a").hash);
-    const says = [...row.cells[2].childNodes].filter((node) => node.nodeType === Node.TEXT_NODE);
-    const text = says.map((node) => node.textContent).join("").trim();
+    const text = row.cells[2].firstChild?.textContent.trim() ?? "";
     Object.assign(square, { title: `${row.cells[0].textContent}, ${outcome}: ${text}`, tabIndex: -1 });
     square.setAttribute("aria-label", square.title);
   }

@@ -73,7 +73,11 @@
   block(breakable: false, above: 2em, outline(title: text(12.5pt)[Contents], depth: 1))
 }
 
-#let picture(path, alt) = box(image(path, alt: alt))
+#let picture(path, alt) = layout(space => {
+  let natural = measure(image(path))
+  let factor = calc.min(0.88, space.width / natural.width, 190mm / natural.height)
+  image(path, alt: alt, width: factor * natural.width)
+})
 
 // A table. A column with a share of 0 takes its natural width.
 #let sheet(shares, sides, headed, ..cells) = layout(space => {
@@ -104,12 +108,10 @@
   show math.equation: math.display
   body
 }))
-#let equations(body) = body
 #let code(body) = text(font: mono, size: 0.82em, body)
 #let listing(body) = block(inset: (left: 1em), par(justify: false, code(body)))
 #let small(body) = text(9.2pt, body)
 #let lead(body) = block(text(11.5pt, body))
-#let headlines(body) = body
 #let source(body) = block(sticky: true, below: 1.2em, text(fill: grey, body))
 #let group(body) = block(sticky: true, above: 1.2em, below: 0.7em, strong(body))
 
@@ -129,10 +131,7 @@
 #let origin(body) = text(fill: grey, size: 0.92em, body)
 #let alarm(body) = text(fill: colours.refuted, weight: "bold", body)
 #let statement(body) = emph(body)
-#let target(body) = body
-#let fact(body) = body + h(0.7em, weak: false)
-#let line(body) = block(spacing: 0.5em, body)
-#let aside(body) = block(spacing: 0.55em, text(fill: grey, body))
+#let next(_) = linebreak()
 #let verdict(kind, body) = box(text(fill: colours.at(kind), weight: "bold", {
   text(font: mono, weight: "regular", signs.at(kind))
   sym.space.nobreak
@@ -152,7 +151,7 @@
 })
 #let claim-head(body) = block(sticky: true, body)
 #let claim-name(body) = strong(body) + h(0.4em)
-#let outcome(body) = h(1fr) + body
+#let push(_) = h(1fr)
 #let says(body) = text(10.2pt, body)
 #let facts(body) = text(9pt, body)
 #let correction(body) = block(width: 100%, stroke: (top: hairline), inset: (top: 6pt), body)
@@ -162,15 +161,9 @@
   set par(leading: 0.55em, spacing: 0.55em)
   body
 })
-#let finding-number(body) = h(-2.75em) + box(width: 2.5em, strong(body))
+#let finding-number(body) = h(-2.7em) + box(width: 2.45em, strong(body))
 
-#let overview(body) = body
-#let marks(body) = {
-  set text(spacing: 1.4pt)
-  set par(leading: 2pt)
-  block(body)
-}
-#let mark(kind, ..rest) = {
+#let square(kind, ..rest) = {
   let (colour, open) = (colours.at(kind), rest.pos().len() > 1)
   box(
     width: 8.4pt,
@@ -181,4 +174,5 @@
     stroke: 0.6pt + colour,
     align(center + horizon, text(7pt, font: mono, fill: if open { colour } else { white }, rest.pos().last())),
   )
+  h(1.6pt, weak: true)
 }

@@ -12,7 +12,7 @@ from epiclaims.report.renderers import RenderError, pandoc, run
 _SHORTCODE = re.compile(r"\{\{< (include|var) (\S+) >\}\}")
 _FRONT_MATTER = re.compile(r"---\n(.*?)\n---\n", re.DOTALL)
 _PANDOC_OPTIONS = (
-    "template", "toc", "toc-depth", "embed-resources", "html-math-method", "include-after-body",
+    "from", "template", "toc", "toc-depth", "embed-resources", "html-math-method", "include-after-body",
     "wrap",
 )  # fmt: skip
 
@@ -30,7 +30,6 @@ def render(folder: Path, target: str) -> str:
     }
     text = f"---\n{yaml.safe_dump(titles)}---\n{_expand(source[front.end() :], folder, variables)}"
     defaults = {key: options[key] for key in _PANDOC_OPTIONS if key in options} | {
-        "from": "markdown",
         "to": "typst-citations" if target == "typst" else target,
         "output-file": "index.typ" if target == "typst" else "index.html",
         "standalone": True,

@@ -1,37 +1,42 @@
 """Claims beside their evidence: in full, or as rows of a table."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 
 from epiclaims.claims.verdicts import Checked
 from epiclaims.errors import InputError
 from epiclaims.figures import wording
+from epiclaims.model.expressions import COMPARISONS, PRECEDENCE, Expr, Name, Op, substitute
 from epiclaims.model.parser import parse
 from epiclaims.report import markdown as md
 from epiclaims.report.dossier import Entry
 
 _WHAT_IFS = {"confirmed": "holds", "refuted": "does not hold", "inconclusive": "inconclusive"}
+_ONE_NUMBER = re.compile(r"−?([0-9,.]+( × 10\S+)?|∞)")
+_SECTION_NUMBER = re.compile(r"[0-9]|[IVX]+\b")
+_GAP = " \u2002"
 
 
 def card(entry: Entry) -> str:
     claim = entry.claim
-    title = md.link(f"Claim {entry.number}", entry.anchor)
-    head = md.span(title, "claim-name") + " " + md.span(origin(claim), "origin")
+    title = md.link(f"Claim {entry.number}", entry.anchor, "claim-name")
+    head = f"{title} {md.span(origin(claim), 'origin')} []{{.push}} {verdict(claim)}"
     parts = [
-        md.div([f"{head} {md.span(verdict(claim), 'outcome')}"], "claim-head"),
+        md.div([head], "claim-head"),
         md.div([md.escape(claim.says)], "says"),
-        md.div([" ".join(facts(claim))], "facts"),
+        md.div([facts(claim)], "facts"),
         md.escape(claim.reason),
     ]
     if fix := entry.correction:
-        statement = f"{md.span('Correction', 'key')} {md.escape(fix.says)} {verdict(fix)}"
-        parts.append(md.div([statement, md.div([" ".join(facts(fix))], "facts")], "correction"))
+        says = f"{_key('Correction')} {md.escape(fix.says)}{_GAP}{verdict(fix)}"
+        parts.append(md.div([says, md.div([facts(fix)], "facts")], "correction"))
     return md.div(parts, "claim", entry.kind, anchor=entry.anchor)
 
 
 def claims_table(entries: Iterable[Entry]) -> str:
     rows = [
         [
-            md.span(md.link(entry.number, entry.anchor), "target", anchor=entry.anchor),
+            md.link(entry.number, entry.anchor, anchor=entry.anchor),
             statement(entry),
             evidence(entry),
             verdict(entry.claim),
@@ -43,28 +48,25 @@ def claims_table(entries: Iterable[Entry]) -> str:
 
 def statement(entry: Entry) -> str:
     claim, fix = entry.claim, entry.correction
-    parts = [md.escape(claim.says), md.span(origin(claim), "origin")]
-    if claim.reason:
-        parts.append(md.span(md.escape(claim.reason), "aside"))
+    parts = [
+        f"{md.escape(claim.says)} {md.span(origin(claim), 'origin')}",
+        md.span(md.escape(claim.reason), "remark"),
+    ]
     if fix:
-        mark = "" if fix.stands else f" {verdict(fix)}"
-        text = f"{md.span('Correction', 'key')} {md.escape(fix.says)}{mark}"
-        parts.append(md.span(text, "aside"))
-    return " ".join(parts)
+        parts.append(f"{_key('Correction')} {md.escape(fix.says)} {verdict(fix) * fix.fails}")
+    return md.lines(*parts)
 
 
 def evidence(entry: Entry) -> str:
-    lines = [md.span(fact, "line") for fact in facts(entry.claim)]
+    parts = _facts(entry.claim)
     if fix := entry.correction:
-        lines.append(md.span(f"{md.span('Corrected', 'key')} {' '.join(facts(fix))}", "aside"))
-    return " ".join(lines)
+        parts.append(f"{_key('Corrected')} {_computed(fix)}")
+    return md.lines(*parts)
 
 
 def origin(claim: Checked) -> str:
-    section = claim.section
-    if section[:1].isdigit() or section.split(".")[0].split(",")[0].strip("IVX") == "":
-        section = f"§\u00a0{section}" if section else ""
-    return md.escape(", ".join(filter(None, ["our finding" * claim.ours, section])))
+    section = "§\u00a0" * bool(_SECTION_NUMBER.match(claim.section)) + claim.section
+    return md.escape(", ".join(filter(None, ["our\u00a0finding" * claim.ours, section])))
 
 
 def verdict(claim: Checked) -> str:
@@ -75,22 +77,29 @@ def verdict(claim: Checked) -> str:
     return f"{badge} {md.span(f'expected {claim.expected}', 'alarm')}" if claim.fails else badge
 
 
-def facts(claim: Checked) -> list[str]:
-    """What was stated and what was computed, each after its name."""
-    found = [("Stated", _stated(claim)), ("Computed", _computed(claim))]
+def facts(claim: Checked) -> str:
+    return _GAP.join(_facts(claim))
+
+
+def _facts(claim: Checked) -> list[str]:
+    computed = f"{_key('Computed')} {_computed(claim)}"
     if claim.test == "holds":
-        found[0] = ("Test", found[0][1])
-    if claim.note:
-        found.append(("Note", md.escape(claim.note)))
-    return [md.span(f"{md.span(key, 'key')} {text}", "fact") for key, text in found]
+        found = [computed, f"{_key('Test')} {md.escape(_condition(claim))}"]
+    else:
+        found = [f"{_key('Stated')} {_stated(claim)}", computed]
+    return [*found, f"{_key('Note')} {md.escape(claim.note)}"] if claim.note else found
+
+
+def _key(word: str) -> str:
+    return md.span(word, "key")
 
 
 def _stated(claim: Checked) -> str:
     if "stated" in claim.latex:
         return md.maths(claim.latex["stated"])
-    if claim.test != "equals":
-        return md.escape(_readable(claim.stated))
     stated, tolerance = claim.stated.strip(), claim.tolerance
+    if not re.fullmatch(r"[-+−0-9.eE% /]+", stated):
+        stated = _readable(stated)
     if tolerance is None:
         return md.escape(stated)
     allowed = wording.number(tolerance, 3)
@@ -102,13 +111,39 @@ def _stated(claim: Checked) -> str:
 def _computed(claim: Checked) -> str:
     if "derived" in claim.latex:
         return md.maths(claim.latex["derived"])
-    if not claim.evidence:
-        return "undefined"
-    if claim.test == "equals":
-        ((label, value),) = claim.evidence
-        measured = md.span(md.escape(f"({_readable(label)})"), "remark")
-        return f"{md.escape(value)} {measured}"
-    return md.escape("; ".join(f"{_readable(label)}: {value}" for label, value in claim.evidence))
+    found = [(_readable(label), value.replace(" ", "\u00a0", 2)) for label, value in claim.evidence]
+    if claim.test == "equals" and found:
+        label, value = found[0]
+        return f"{md.escape(value)} {md.span(md.escape(f'({label})'), 'remark')}"
+    return md.escape("; ".join(f"{label}: {value}" for label, value in found) or "undefined")
+
+
+def _condition(claim: Checked) -> str:
+    """The condition, with the computed number in place of each name that has just one."""
+    numbers: dict[str, Expr] = {
+        name: Name(f"({text})" if "−" in text or "×" in text else text)
+        for name, text in claim.numbers.items()
+        if _ONE_NUMBER.fullmatch(text)
+    }
+    parts: list[str] = []
+    last = None
+    for term in _terms(parse(claim.stated)):
+        text = wording.formula(substitute(term, numbers), PRECEDENCE["and"])
+        sides = term.args if isinstance(term, Op) and term.op in COMPARISONS else (None, None)
+        if sides[0] is not None and sides[0] == last:
+            parts[-1] += text.removeprefix(wording.formula(substitute(sides[0], numbers)))
+        else:
+            parts.append(text)
+        last = sides[1]
+    return wording.listed(parts).replace("_", " ")
+
+
+def _terms(condition: Expr) -> Iterator[Expr]:
+    if isinstance(condition, Op) and condition.op == "and":
+        for side in condition.args:
+            yield from _terms(side)
+    else:
+        yield condition
 
 
 def _readable(text: str) -> str:

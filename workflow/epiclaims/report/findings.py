@@ -90,16 +90,15 @@ def _overview(outlines: Sequence[Outline]) -> str:
         counted = Counter(map(_column, entries))
         return [f"{counted[column]:,}" if counted[column] else "–" for column in columns]
 
-    rows = [
-        [_study(outline), md.span(" ".join(map(_mark, entries)), "marks"), *counts(entries)]
-        for outline, entries in groups
-    ]
+    rows = [[_study(outline), _marks(entries), *counts(entries)] for outline, entries in groups]
     if len(rows) > 1:
         rows.append(["**All**", "", *(f"**{count}**" for count in counts(everything))])
     header = ["Study", "Claims", *(column.capitalize() for column in columns)]
     table = md.div([md.table(header, rows, "ll" + "r" * len(columns))], "overview")
     kinds = {entry.kind for entry in everything}
-    legend = [f"{md.span(md.escape(_SIGNS[k]), 'mark', k)}\u00a0{k}" for k in _SIGNS if k in kinds]
+    legend = [
+        f"{md.span(md.escape(_SIGNS[k]), 'square', k)}\u00a0{k}" for k in _SIGNS if k in kinds
+    ]
     caption = f"Every verdict, one square a claim\\: {', '.join(legend)}\\."
     if any(entry.claim.ours for entry in everything):
         caption += " Open squares are our own findings, which are counted apart."
@@ -110,9 +109,12 @@ def _column(entry: Entry) -> str:
     return "ours" if entry.claim.ours and entry.kind != "what-if" else entry.kind
 
 
-def _mark(entry: Entry) -> str:
-    classes = ["mark", entry.kind, *["ours"] * entry.claim.ours]
-    return md.link(md.span(md.escape(_SIGNS[entry.kind]), *classes), entry.anchor)
+def _marks(entries: list[Entry]) -> str:
+    ordered = sorted(entries, key=lambda entry: (entry.claim.ours, [*_SIGNS].index(entry.kind)))
+    return " ".join(
+        md.link(md.escape(_SIGNS[e.kind]), e.anchor, "square", e.kind, *["ours"] * e.claim.ours)
+        for e in ordered
+    )
 
 
 def _listing(
@@ -129,7 +131,7 @@ def _listing(
 
 def _item(entry: Entry) -> str:
     claim = entry.claim
-    number = md.span(md.link(entry.number, entry.anchor), "finding-number")
+    number = md.link(entry.number, entry.anchor, "finding-number")
     parts = [number, md.span(md.escape(claim.says), "statement")]
     parts.append(md.span(evidence.origin(claim), "origin"))
     return " ".join([*parts, evidence.verdict(claim) * claim.fails]).strip()
@@ -140,13 +142,13 @@ def _why(entry: Entry) -> str:
     if claim.reason:
         return md.escape(claim.reason)
     if fix and fix.fails and not claim.fails:
-        return f"Its correction is {evidence.verdict(fix)}\\: {' '.join(evidence.facts(fix))}"
+        return f"Its correction is {evidence.verdict(fix)}\\: {evidence.facts(fix)}"
     instead = md.escape(fix.says) if fix and fix.stands and claim.stands else ""
-    return " ".join([*evidence.facts(claim), instead]).strip()
+    return md.lines(evidence.facts(claim), instead)
 
 
 def all_claims(outlines: Sequence[Outline]) -> str:
-    """Every claim in one table, which the HTML can filter. In print the chapters suffice."""
+    """Every claim in one table, which the HTML can filter."""
     rows = [
         [
             md.link(entry.number, entry.anchor),
@@ -162,8 +164,8 @@ def all_claims(outlines: Sequence[Outline]) -> str:
         return ""
     table = md.table(["No\\.", "Study", "Claim", "Evidence", "Verdict"], rows)
     return md.blocks(
-        md.heading(1, "All claims", "sec-all-claims", "unnumbered", "screen-only"),
-        md.div([table], "screen-only", "claims", "all-claims"),
+        md.heading(1, "All claims", "sec-all-claims", "unnumbered"),
+        md.div([table], "claims", "all-claims"),
     )
 
 

@@ -26,12 +26,18 @@ def maths(latex: str, display: bool = False) -> str:
     return f"$${text}$$" if display else f"${text}$"
 
 
-def span(content: str, *classes: str, anchor: str = "") -> str:
-    return f"[{content}]{_attributes(classes, anchor)}"
+def span(content: str, *classes: str) -> str:
+    """Keep spans and links from nesting: each level multiplies pandoc's time to read them."""
+    return f"[{content}]{_attributes(classes, '')}" if content else ""
 
 
-def link(content: str, anchor: str) -> str:
-    return f"[{content}](#{anchor})"
+def lines(*parts: str) -> str:
+    """Several lines in one table cell."""
+    return "[]{.next}".join(part for part in parts if part)
+
+
+def link(content: str, target: str, *classes: str, anchor: str = "") -> str:
+    return f"[{content}](#{target})" + _attributes(classes, anchor).removeprefix("{}")
 
 
 def div(content: Iterable[str], *classes: str, anchor: str = "") -> str:

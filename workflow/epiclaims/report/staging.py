@@ -29,7 +29,7 @@ def stage(
     generated = folder / "_generated"
     generated.mkdir(parents=True)
     (folder / "assets").mkdir()
-    reserved = list(findings.ANCHORS)
+    reserved = [*findings.ANCHORS, "sec-references"]
     for source in report_sources():
         shutil.copyfile(source, folder / source.relative_to(resources.REPORT))
         if source.suffix == ".qmd":
@@ -42,7 +42,9 @@ def stage(
         texts[outline.dossier.anchor] = chapters.text(outline)
         for piece in outline.pieces:
             texts[outline.dossier.anchors[piece]] = _piece(outline, piece, exhibits)
-    references = md.blocks("# References {.unnumbered}", md.div([], anchor="refs"))
+    references = md.blocks(
+        md.heading(1, "References", "sec-references", "unnumbered"), md.div([], anchor="refs")
+    )
     texts |= {
         "changes": findings.changes(outlines),
         "findings": findings.findings(outlines),
@@ -51,7 +53,7 @@ def stage(
         "reading": provenance.reading(studies),
         "provenance": provenance.build_table(studies, layout, renderer),
         "references": references if chapters.cited else "",
-        "all-claims": findings.all_claims(outlines),
+        "all-claims": findings.all_claims(outlines) if interactive else "",
     }
     for name, text in texts.items():
         (generated / f"{name}.qmd").write_text(f"{text}\n", encoding="utf-8")

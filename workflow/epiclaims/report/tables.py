@@ -85,8 +85,8 @@ def theory_table(dossier: Dossier, model: str, anchor: str) -> str:
     rows = []
     for entry in entries:
         formula = md.span(md.maths(entry["latex"]), "formula") if entry["latex"] else ""
-        note = md.span(md.escape(entry["note"]), "aside") if entry["note"] else ""
-        rows.append([md.escape(entry["quantity"]), formula, f"{md.escape(entry['value'])} {note}"])
+        value = md.lines(md.escape(entry["value"]), md.span(md.escape(entry["note"]), "remark"))
+        rows.append([md.escape(entry["quantity"]), formula, value])
     sources = list(dict.fromkeys(entry["scenario"] for entry in entries if entry["scenario"]))
     caption = f"What follows from the flows of the model *{model_name(dossier, model)}*\\."
     if sources:
