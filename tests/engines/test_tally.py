@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from epiclaims.engines import chunks
+from epiclaims.engines import chunks, tally, tally_histograms
 from epiclaims.engines.solution import BATCHES, QUANTILES
 from epiclaims.engines.tally import Tally, gather
 from epiclaims.errors import InputError
@@ -26,9 +26,9 @@ def run_with(*measures, until=3, **scenario):
 
 
 def tally_of(run, paths, first=0):
-    tally = Tally(run)
-    tally.add(run, first, paths)
-    return tally
+    result = Tally(run)
+    result.add(run, first, paths)
+    return result
 
 
 def contents(solution):
@@ -164,3 +164,16 @@ def test_the_driver_shows_progress_and_stops_on_ctrl_c(monkeypatch, capsys):
     with pytest.raises(KeyboardInterrupt):
         gather(run_with(), 0, 10, 1, endless)
     assert "scenario 'main': 0 of 10 samples" in shown[0]
+
+
+def test_a_long_table_makes_do_with_fewer_batches_and_bins(monkeypatch):
+    monkeypatch.setattr(tally, "_BATCH_CELLS", 50)
+    monkeypatch.setattr(tally_histograms, "_COUNTERS", 1)
+    paths = (2.0 ** np.random.default_rng(6).uniform(-1, 50, (200, 4, 2))).astype(np.int64)
+    run = run_with()
+    whole, merged = tally_of(run, paths).solution(run), tally_of(run, paths[3:], 3)
+    merged.merge(tally_of(run, paths[:3]))
+    assert contents(merged.solution(run)) == contents(whole)
+    assert whole.batches[0, 1, :, :2] == pytest.approx(paths[1::4].mean(axis=0))
+    ratios = whole.columns["q50"] / np.quantile(paths, 0.5, axis=0, method="inverted_cdf")
+    assert (np.abs(np.log2(ratios)) < 4).all()  # 16 bins over 50 powers of two

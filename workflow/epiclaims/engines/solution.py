@@ -36,7 +36,7 @@ class Solution:
     """For standard errors: (2, batch, output time, series). Trajectory k is in batch k mod
     `BATCHES`, empty batches are left out, and the series are the compartments and then the
     observables. Row 0 holds each batch's mean, and row 1 its mean squared distance from the
-    overall mean."""
+    overall mean. A very long table has fewer batches, by a power of two."""
 
     notes: list[str] = field(default_factory=list)
     """Warnings for the reader, each a full sentence."""

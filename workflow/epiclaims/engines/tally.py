@@ -20,7 +20,7 @@ from epiclaims.model.run import Floats, Run
 QUANTILE_BINS = 2**12
 DISTRIBUTION_BINS = 2**16
 _BATCH_CELLS = 2**22
-_PRIVATE_CELLS = 2**14
+_PRIVATE_CELLS = 2**12
 _OBSERVED_VALUES = 2**16  # at a time, so that the intermediate arrays stay in the cache
 
 Simulate = Callable[[int, int, Integers], NDArray[Any]]

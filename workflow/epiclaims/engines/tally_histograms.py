@@ -60,6 +60,7 @@ class Histograms:
             return
         self.digits = digits = old_digits.copy()
         cells = np.flatnonzero(self.high - self.low >= self.most_bins)
+        digits[cells] = np.minimum(digits[cells], np.frexp(self.high[cells])[1])
         while cells.size:
             lowest, highest = (_key(end[cells], digits[cells]) for end in (self.low, self.high))
             cells = cells[highest - lowest >= self.most_bins]
@@ -74,19 +75,18 @@ class Histograms:
     def quantiles(self, levels: Iterable[float], samples: int) -> list[Floats]:
         """For each level, each cell's least count with that share of samples at or below it."""
         ranks = [math.ceil(Fraction(str(level)) * samples) for level in levels]
-        found = np.empty((len(ranks), len(self.low)), np.int64)
+        found = np.empty((len(ranks), len(self.low)))
         bins = self.counts.shape[1]
-        lowest = _key(self.low, self.digits)
         for cells in _blocks(len(self.low), bins):
             below = np.cumsum(self.counts[cells], axis=1, dtype=np.int32)
-            start = lowest[cells] & (bins - 1)
+            lowest = _key(self.low[cells], self.digits[cells])
+            start = lowest & (bins - 1)
             # The bins before `start` have wrapped around, and hold the highest counts.
             wrapped = np.where(start > 0, below[np.arange(len(start)), start - 1], 0)
-            for row, rank in zip(found, ranks, strict=True):
-                wanted = (wrapped + rank - 1) % samples + 1
-                slot = (below >= wanted[:, None].astype(np.int32)).argmax(axis=1)
-                row[cells] = lowest[cells] + ((slot - start) & (bins - 1))
-        return list(self._middle(found, slice(None)).astype(float))
+            wanted = ((wrapped + np.array(ranks)[:, None] - 1) % samples + 1).astype(np.int32)
+            slots = (below >= wanted[:, :, None]).argmax(axis=2)
+            found[:, cells] = self._middle(lowest + ((slots - start) & (bins - 1)), cells)
+        return list(found)
 
     def distribution(self, cell: int) -> tuple[Integers, Integers]:
         """The count that stands for each bin, from the lowest to the highest, and its tally."""
