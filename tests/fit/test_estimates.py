@@ -190,3 +190,22 @@ def test_a_fit_repeats_exactly(scenario):
     first, second = (solved(scenario(range(1, 13), COUNTS, **DECAY))[0] for _ in range(2))
     assert first.scalars == second.scalars
     assert (first.details["estimates"]["low"] == second.details["estimates"]["low"]).all()
+
+
+def test_an_interval_follows_a_curved_valley(scenario):
+    times = np.arange(1.0, 7)
+    y = 100 * np.exp(-0.3 * times) + [3, 2, -1, 1, -3, -2]
+    model = DECAY | {"flows": ["I ->: a * t / (b + t) * I"], "values": {"a": 1, "b": 1}}
+    _, table = solved(scenario(times, y, **model))
+
+    def squares(a, b):
+        return np.sum((y - 100 * np.exp(-a * (times - b * np.log1p(times / b)))) ** 2)
+
+    def least(cost):
+        return optimize.minimize_scalar(cost, bounds=(1e-9, 5), options={"xatol": 1e-9}).fun
+
+    limit = squares(*table["estimate"]) * (1 + stats.f.ppf(0.95, 1, 4) / 4)
+    for a in (table["low"][0], table["high"][0]):
+        assert least(lambda b, a=a: squares(a, b)) == approx(limit, rel=2e-3)
+    for b in (table["low"][1], table["high"][1]):
+        assert least(lambda a, b=b: squares(a, b)) == approx(limit, rel=2e-3)

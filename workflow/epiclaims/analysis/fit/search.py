@@ -17,6 +17,7 @@ _REACH = 28.0  # how far a position may go: about a billion times the start
 _FORWARD_STEP = 1e-6
 _CENTRAL_STEP = 1e-4
 _ITERATIONS = 100
+_ROUGH = 1e-4  # a relative gain in cost that is not worth a step while minima are compared
 _RADII = np.log([10.0, 1e3, 30.0, 1e6])  # the factor that each round's starts spread over
 
 
@@ -160,7 +161,7 @@ class Surface:
 def minima(surface: Surface) -> list[Point]:
     """Local minima, the lowest first. The search ends once two descents agree on the lowest."""
     axes, size = surface.axes, len(surface.axes.start)
-    found = [surface.descend(axes.start, 1e-6)]
+    found = [surface.descend(axes.start, _ROUGH)]
     if not size:
         return found
     count = 8 + 8 * size
@@ -169,12 +170,22 @@ def minima(surface: Surface) -> list[Point]:
         high = np.minimum(axes.start + radius, axes.high)
         shares = _spread(size, turn * count, count)
         tried = sorted((surface.at(low + s * (high - low)) for s in shares), key=_cost)
-        found += [surface.descend(point.position, 1e-6) for point in tried[: 1 + size // 2]]
+        found += [surface.descend(point.position, _ROUGH) for point in tried[: 1 + size // 2]]
         best, *others = found = sorted(found, key=_cost)
-        if any(np.abs(other.position - best.position).max() < 0.01 for other in others):
+        if any(_agree(surface.loss, best, other) for other in others):
             break
     swaps = sorted(map(surface.at, _swapped(axes, found[0].position)), key=_cost)
-    return sorted(found + [surface.descend(p.position, 1e-6) for p in swaps[:1]], key=_cost)
+    return sorted(found + [surface.descend(p.position, _ROUGH) for p in swaps[:1]], key=_cost)
+
+
+def _agree(loss: LeastSquares, best: Point, other: Point) -> bool:
+    """Whether two descents ended at one point, or on one ridge. Where nothing happens in the
+    model the cost is level too, so a ridge counts only if it follows the data."""
+    if np.abs(other.position - best.position).max() < 0.01:
+        return True
+    follows = np.mean((loss.observed - best.mean) ** 2) < loss.observed.var() / 4
+    allowance = loss.allowance(best.cost, len(best.mean) - len(best.position))
+    return bool(follows and other.cost - best.cost < allowance / 4)
 
 
 def _swapped(axes: Axes, position: Floats) -> Iterator[Floats]:

@@ -14,7 +14,7 @@ from epiclaims.analysis.fit.losses import DISPERSIONS, LEAST_MEAN, LOSSES
 from epiclaims.analysis.fit.observed import Predictor
 from epiclaims.analysis.fit.problem import Problem
 from epiclaims.analysis.fit.search import Axes, Point, Surface, minima
-from epiclaims.analysis.fit.uncertainty import Curvature, Improved, curvature, interval_end
+from epiclaims.analysis.fit.uncertainty import Curvature, Improved, Profile, curvature
 from epiclaims.engines.solution import Solution, Table
 from epiclaims.errors import InputError
 from epiclaims.model.run import Floats, Run
@@ -104,11 +104,7 @@ def _refine(
         best = _settle(surface, surface.descend(point.position, 1e-10))
         shape = curvature(surface, best, _freedom(best))
         try:
-            return (
-                best,
-                shape,
-                [_estimate(surface, best, shape, *item) for item in enumerate(names)],
-            )
+            return best, shape, _estimates(surface, best, shape, names)
         except Improved as improved:
             point = improved.point
     best = replace(point, converged=False)
@@ -127,17 +123,17 @@ def _settle(surface: Surface, best: Point) -> Point:
     return surface.polish(moved if moved.cost <= best.cost + slack else best, slack)
 
 
-def _estimate(surface: Surface, best: Point, shape: Curvature, index: int, name: str) -> _Estimate:
-    axes = surface.axes
-    value = float(axes.values(best.position)[index])
-    bounds = [float(ends[index]) for ends in axes.bounds]
-    value = next((end for end in bounds if math.isclose(end, value, rel_tol=1e-12)), value)
-    if index in shape.idle + shape.tied:
-        return _Estimate(name, value, math.inf, *bounds)
+def _estimates(
+    surface: Surface, best: Point, shape: Curvature, names: list[str]
+) -> list[_Estimate]:
+    values = surface.axes.values(best.position)
+    for ends in surface.axes.bounds:
+        values = np.where(np.isclose(values, ends, rtol=1e-12, atol=0), ends, values)
+    errors = np.sqrt(shape.covariance.diagonal()) * surface.axes.stretch(best.position)
+    errors[shape.idle + shape.tied] = math.inf
     allowance = surface.loss.allowance(best.cost, _freedom(best))
-    low, high = (interval_end(surface, best, shape, index, side, allowance) for side in (-1, 1))
-    error = math.sqrt(shape.covariance[index, index]) * float(axes.stretch(best.position)[index])
-    return _Estimate(name, value, error, low, high)
+    rows = np.array([values, errors, *Profile(surface, best, shape, allowance).intervals()]).T
+    return [_Estimate(name, *row) for name, row in zip(names, rows.tolist(), strict=True)]
 
 
 def _residuals(problem: Problem, best: Point) -> Table:

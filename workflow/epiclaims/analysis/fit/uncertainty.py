@@ -11,6 +11,7 @@ from epiclaims.analysis.fit.search import Point, Surface
 from epiclaims.model.run import Floats
 
 _COLLINEAR = 1e-5  # a singular value that differences of the solver's output can't tell from 0
+_STRIDE = 1.5  # the longest step of a profile, in positions
 _FAR = math.log(1e4)  # an interval that reaches this factor past the estimate is open
 
 
@@ -47,48 +48,84 @@ def curvature(surface: Surface, best: Point, freedom: int) -> Curvature:
     return Curvature(covariance, np.flatnonzero(lengths == 0).tolist(), tied.tolist())
 
 
-def interval_end(
-    surface: Surface, best: Point, shape: Curvature, index: int, side: int, allowance: float
-) -> float:
-    """The value, below (`side` -1) or above (+1) the estimate, at which the cost has risen by
-    `allowance` with the other parameters fitted anew. Failing that, the parameter's bound."""
-    axes, centre = surface.axes, best.position[index]
-    edge = (axes.low if side < 0 else axes.high)[index]
-    bound = float(axes.bounds[side > 0][index])
-    room = abs(edge - centre)
-    if math.isinf(bound):
-        room = min(room, _FAR + max(0.0, -side * centre))
-    variance = shape.covariance[index, index]
-    drift = side * shape.covariance[index] / variance
+class Profile:
+    """The values of each parameter at which the cost, with the others fitted anew, stays within
+    `allowance` of the least."""
 
-    # `height` is the root of the rise as a share of the allowance: linear for a linear model.
-    inner, near, near_height = best, 0.0, 0.0
-    far, far_height = math.inf, math.inf
-    distance = min(2 * math.sqrt(variance), 0.5, room)
-    for attempt in range(40):
-        guess = np.clip(inner.position + drift * (distance - near), axes.low, axes.high)
-        plain = inner.position.copy()
-        guess[index] = plain[index] = centre + side * distance
-        start = min(guess, plain, key=lambda position: surface.at(position).cost)
-        point = surface.descend(start, 1e-6, held=index)
-        if point.cost < best.cost - 0.01 * allowance:
+    def __init__(self, surface: Surface, best: Point, shape: Curvature, allowance: float) -> None:
+        self._surface, self._best, self._shape, self._allowance = surface, best, shape, allowance
+        self._inside = [best]
+
+    def intervals(self) -> Floats:
+        """The lower ends and the upper ends. One that the data leave open is the bound."""
+        axes, shape = self._surface.axes, self._shape
+        firm = [i for i in range(len(axes.start)) if i not in shape.idle + shape.tied]
+        reached = {(index, side): -math.inf for index in firm for side in (-1, 1)}
+        # A curved valley can take one parameter's walk past where another's ended.
+        for index, side in [*reached] * 2:
+            start = max(self._inside, key=lambda point: side * point.position[index])
+            if self._distance(start, index, side) > reached[index, side]:
+                reached[index, side] = self._walk(start, index, side)
+        ends = np.array(axes.bounds)
+        for (index, side), distance in reached.items():
+            if math.isfinite(distance):
+                ends[int(side > 0), index] = axes.values(self._best.position + side * distance)[
+                    index
+                ]
+        return ends
+
+    def _distance(self, point: Point, index: int, side: int) -> float:
+        return float(side * (point.position - self._best.position)[index])
+
+    def _height(self, point: Point) -> float:
+        """The root of the rise in cost, as a share of the allowance: linear for a linear model."""
+        if point.cost < self._best.cost - 0.01 * self._allowance:
             raise Improved(point)
-        height = math.sqrt(max(point.cost - best.cost, 0.0) / allowance)
-        if abs(height - 1) < 1e-4:
-            break
-        if height > 1:
-            far, far_height = distance, height
-        elif distance >= room:
-            return bound
-        else:
-            drift = (point.position - inner.position) / (distance - near)
-            inner, near, near_height = point, distance, height
-        if math.isinf(far):
-            distance = min(distance / max(height, 0.25) * (1 + 0.01 * attempt**2), room)
-        elif far - near < 1e-5 * far:
-            break
-        elif (attempt % 3 == 2 and abs(height - 1) > 0.05) or math.isinf(far_height):
-            distance = (near + far) / 2
-        else:
-            distance = near + (far - near) * (1 - near_height) / (far_height - near_height)
-    return float(axes.values(point.position)[index])
+        return math.sqrt(max(point.cost - self._best.cost, 0.0) / self._allowance)
+
+    def _walk(self, inner: Point, index: int, side: int) -> float:
+        """How far from the estimate the height reaches 1, going outwards from `inner`."""
+        axes, centre = self._surface.axes, self._best.position[index]
+        room = abs((axes.low if side < 0 else axes.high)[index] - centre)
+        if math.isinf(axes.bounds[side > 0][index]):
+            room = min(room, _FAR + max(0.0, -side * centre))
+        variance = self._shape.covariance[index, index]
+        drift = side * self._shape.covariance[index] / variance
+        near, near_height = self._distance(inner, index, side), self._height(inner)
+        far = far_height = math.inf
+        distance = near + min(2 * math.sqrt(variance), 0.5)
+        for attempt in range(40):
+            if near >= room - 1e-9:
+                return math.inf
+            distance = min(distance, room)
+            point = self._refit(inner, drift * (distance - near), index, centre + side * distance)
+            height = self._height(point)
+            if abs(height - 1) < 0.005:  # so close that one more secant step needs no checking
+                is_apart = abs(height - near_height) > 0.005
+                slope = (height - near_height) / (distance - near) if is_apart else 1 / distance
+                return distance + (1 - height) / slope
+            if height > 1:
+                far, far_height = distance, height
+            else:
+                if far_height > 2 and height - near_height < (1 - near_height) / 10:
+                    far = math.inf  # no rise leads up to it, so that descent may have gone astray
+                drift = (point.position - inner.position) / (distance - near)
+                inner, near, near_height = point, distance, height
+                self._inside.append(point)
+            if math.isinf(far):
+                distance = min(near / max(height, 0.25) * (1 + 0.01 * attempt**2), near + _STRIDE)
+            elif far - near < 1e-3 * far:
+                break
+            elif far_height > 3 or (attempt % 3 == 2 and abs(height - 1) > 0.05):
+                distance = (near + far) / 2
+            else:
+                distance = near + (far - near) * (1 - near_height) / (far_height - near_height)
+        return far
+
+    def _refit(self, inner: Point, shift: Floats, index: int, position: float) -> Point:
+        surface = self._surface
+        plain = inner.position.copy()
+        guess = np.clip(plain + shift, surface.axes.low, surface.axes.high)
+        guess[index] = plain[index] = position
+        start = min(plain, guess, key=lambda start: surface.at(start).cost)
+        return surface.descend(start, 1e-4, held=index)
