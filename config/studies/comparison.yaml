@@ -63,12 +63,13 @@ scenarios:
     until: 1
     allow_negative: true
     sweep: {gamma: [0.25, 1], excess: [0.99, 1.01], I0: {from: 0, to: 100, count: 21}}
+  # From Saeedpour's rates in one corner to Tassier's chaos in the other.
   plane:
     model: counts
     method: difference
     initial: {S: 97, I: 3}
     until: 2
-    sweep: {beta: {from: 0, to: 4, count: 65}, gamma: {from: 0, to: 1, count: 33}}
+    sweep: {beta: {from: 0.02, to: 4, count: 65}, gamma: {from: 0.006, to: 1, count: 33}}
 
 figures:
   stability:
@@ -76,7 +77,7 @@ figures:
     scenario: plane
     x: beta
     y: gamma
-    # The claims below check each boundary; within the last, the Lyapunov exponent decides.
+    # The boundaries are formulas that the claims check. Chaos is told by the Lyapunov exponent.
     show:
       Regime: >
         0 if beta <= gamma else 5 if beta > (1 + sqrt(gamma))^2 else 1 if beta - gamma <= 1
@@ -160,7 +161,7 @@ claims:
     ours: true
     says: Rescaled, the SIS step is the logistic map with r = 1 + β − γ.
     scenario: plane
-    where: {gamma: 0.5}
+    where: {gamma: 0.503}
     across: max
     # With x = βI/(rN), the step x → r x (1 − x), multiplied through by rN/β.
     measure: >
@@ -189,7 +190,7 @@ claims:
     ours: true
     says: The equilibrium gives way to a cycle at β = 2 + γ.
     scenario: plane
-    where: {beta: 2, gamma: 0.75}
+    where: {beta: 2.01, gamma: 0.503}
     measure: doubling(beta, 1)
     formula: 2 + gamma
   - id: overshoot

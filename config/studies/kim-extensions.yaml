@@ -120,7 +120,7 @@ scenarios:
     until: 6000
     every: 50
     samples: 200
-    snapshots: [0, 200, 1000, 2000]
+    snapshots: [0, 1000, 2000, 3000]
     sweep: {b: [1, 2, 3, 4]}
   # With a = 4, the ratios 4, 2, 4/3 and 1 are her populations A to D.
   lattice:
@@ -164,6 +164,7 @@ figures:
     label: ODE
     show: swing(I)
     layers: [{scenario: seasonal-chance, label: Mean of exact runs, style: points}]
+    marks: [{x: "sqrt(c * (a0 - b) - (c * (a0 + c) / (2 * (b + c)))^2)", label: the spiral's own}]
     x_label: Frequency ω of the seasons
     y_label: Swing of the infected (people)
     caption: >
@@ -183,6 +184,7 @@ figures:
     where: {v: 2}
     label: Exact runs
     show: I
+    y_label: Infected (people)
     layers: [{scenario: vaccination, label: ODE, style: dashed}]
     panels: plan
     panel_labels: &plans [Constant, Oscillating, Campaign]
@@ -190,7 +192,7 @@ figures:
     x_range: [0, 40]
     caption: >
       Three plans at v = 2: the ODE, and the mean of 200 exact runs with one standard deviation.
-    alt: The infection fades under the first two plans. After the campaign it returns.
+    alt: The infection ends under a constant rate, lingers under an oscillating one, and returns after the campaign.
   vaccination:
     kind: sweep
     scenario: vaccination
@@ -216,12 +218,14 @@ figures:
     kind: lattice
     scenario: step-rule
     where: {b: 1}
+    panel_labels: [Start, "Step 1,000", "Step 2,000", "Step 3,000"]
     caption: One run of population A under her step rule.
     alt: Infected sites spread, then give way to recovered ones.
   snapshots:
     kind: lattice
     scenario: lattice
     where: {ratio: [4, 2]}
+    panel_labels: ["A, t = 0", "A, t = 2", "A, t = 10", "A, t = 100", "B, t = 0", "B, t = 2", "B, t = 10", "B, t = 100"]
     caption: Populations A (a/b = 4) and B (a/b = 2) on 64 × 64 sites, in continuous time.
     alt: In A patches of infection persist. In B the lattice returns to all susceptible.
   prevalence:
@@ -335,7 +339,7 @@ claims:
     formula: a / b * (1 - f / (c * N))
   - id: printed-goes-negative
     <<: *vaccination-claim
-    says: As printed, a large constant f takes S below zero, and keeps it there once f exceeds cN.
+    says: As printed, a large constant f takes S below zero. At f = 250 it settles there, at N − f/c.
     values:
       least: {across: first, measure: min(S) < 0, label: S dips below zero from f}
       end: {where: {f: 250}, measure: final(S), label: final S at f = 250}

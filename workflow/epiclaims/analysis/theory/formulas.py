@@ -27,7 +27,7 @@ from epiclaims.analysis.theory.totals import scatter
 from epiclaims.errors import Undefined
 from epiclaims.model.evaluate import apply
 from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, Number, Op, names, show, walk
-from epiclaims.model.latex import latex
+from epiclaims.model.latex import latex, number
 from epiclaims.model.run import Run
 
 _SECONDS = 5.0
@@ -49,13 +49,13 @@ class Comparison:
 
 def compare(runs: Sequence[Run], measured: Expr, stated: Expr) -> Comparison:
     """Whether `stated` equals `measured` at the runs and for all parameter values around them."""
-    first = f"{_value(runs[0], measured):.6g}"
-    found = Comparison(None, first, "", latex(stated), "")
+    first = _finite(runs[0], measured)
+    found = Comparison(None, f"{first:.6g}", "", latex(stated), number(float(f"{first:.6g}")))
     proved = False
     with suppress(Undefined), attempt(_SECONDS):
         algebra = Symbolic(first_system(runs[0]))
         term = _derive(algebra, measured)
-        if _agree(algebra.number(term), _value(runs[0], measured)):
+        if _agree(algebra.number(term), first):
             tree = to_tree(term)
             found = replace(found, derived=show(tree), derived_latex=latex(tree))
             proved = algebra.vanishes(term - _derive(algebra, stated))
@@ -85,13 +85,17 @@ def _agree(a: complex, b: complex) -> bool:
 
 
 def _difference(run: Run, measured: Expr, stated: Expr) -> str:
-    true, claimed = _value(run, measured), _value(run, stated)
-    if not math.isfinite(true):
-        raise Undefined(f"{show(measured)} has no finite value in {run.label}")
+    true, claimed = _finite(run, measured), _value(run, stated)
     if _agree(true, claimed):
         return ""
     digits = next((n for n in (4, 6) if f"{true:.{n}g}" != f"{claimed:.{n}g}"), 9)
     return f"the formula gives {claimed:.{digits}g} and the model {true:.{digits}g}"
+
+
+def _finite(run: Run, expr: Expr) -> float:
+    if not math.isfinite(value := _value(run, expr)):
+        raise Undefined(f"{show(expr)} has no finite value in {run.label}")
+    return value
 
 
 def _value(run: Run, expr: Expr) -> float:

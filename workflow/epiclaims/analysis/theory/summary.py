@@ -176,7 +176,7 @@ def _matrix(matrix: Term) -> str:
     widths = [max(len([*walk(to_tree(e))]) for e in column) for column in matrix.T.tolist()]
     if sum(widths) > _WIDEST:
         raise NoClosedForm
-    rows = (" & ".join(map(_typeset, row)) for row in matrix.tolist())
+    rows = (r" \quad & ".join(map(_typeset, row)) for row in matrix.tolist())
     return r"\begin{pmatrix}" + r" \\ ".join(rows) + r"\end{pmatrix}"
 
 
