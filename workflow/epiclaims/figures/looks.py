@@ -155,7 +155,7 @@ class Looks:
             look = replace(look, colour=shade(hue, self._ranks[point], count, darkest))
             lined = self._plan.spec.kind in ("series", "sweep") and not self._stepped
             if 2 < count <= 6 and lined and not self._dashes_taken:
-                look = replace(look, dash=_PATTERNS[(count - 1 - self._ranks[point]) % 6])
+                look = replace(look, dash=_PATTERNS[self._ranks[point]])
         elif len(rivals) > 2 and hue != GREY:
             look = replace(look, colour=darken(hue, 0.75 * turn / (len(rivals) - 1)))
         elif turn:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiclaims.analysis.measures import MEASURES
 from epiclaims.analysis.outcomes import Outcome
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Chart, Element, Look, Panel
@@ -102,19 +101,15 @@ def _add_structure(plan: Plan, panel: Panel, trace: Trace, outcomes: list[Outcom
             line = Element("nullcline", "line", look, x, y, label, part=index, behind=True)
             panel.elements.append(line)
             panel.keys[label] = look
-    if "equilibrium" in MEASURES:
-        found = np.array(
-            [
-                [estimate(outcome, Call("equilibrium", (Name(name),))).value for name in pair]
-                for outcome in _unlike_ends(outcomes, pair)
-            ]
-        )
-        found = found[~np.isnan(found).any(axis=1)]
-        _, distinct = np.unique(np.round(found / (total or 1), 6), axis=0, return_index=True)
-        if len(distinct):
-            x, y = found[distinct].T * scale[:, None]
-            panel.elements.append(Element("equilibrium", "line", _EQUILIBRIUM, x, y, "Equilibrium"))
-            panel.keys["Equilibrium"] = _EQUILIBRIUM
+    ends = _unlike_ends(outcomes, pair)
+    levels = [Call("equilibrium", (Name(name),)) for name in pair]
+    found = np.array([[estimate(outcome, level).value for level in levels] for outcome in ends])
+    found = found[~np.isnan(found).any(axis=1)]
+    _, distinct = np.unique(np.round(found / (total or 1), 6), axis=0, return_index=True)
+    if len(distinct):
+        x, y = found[distinct].T * scale[:, None]
+        panel.elements.append(Element("equilibrium", "line", _EQUILIBRIUM, x, y, "Equilibrium"))
+        panel.keys["Equilibrium"] = _EQUILIBRIUM
 
 
 def _unlike_ends(outcomes: list[Outcome], pair: tuple[str, str]) -> list[Outcome]:

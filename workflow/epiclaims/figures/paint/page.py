@@ -104,7 +104,7 @@ class _Page:
     def _height(self) -> float:
         if self.chart.aspect:
             return self.width * self.chart.aspect
-        usual = {1: 135.0, 2: 112.0, 3: 96.0}.get(self.columns, 76.0)
+        usual = {1: 124.0, 2: 112.0, 3: 96.0}.get(self.columns, 76.0)
         if self.row_count > 1:
             usual = min(usual, 92.0 if self.columns < 3 else 80.0)
         return max(min(usual, _TALLEST / self.row_count - 35), 36.0)
