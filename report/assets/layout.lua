@@ -67,6 +67,17 @@ local function typst_math(math)
   return math
 end
 
+-- Pandoc leaves these unescaped, though after a call Typst reads a dot or semicolon as code, and
+-- at the start of a content block the others as a heading or list.
+local function typst_word(word)
+  local digits = word.text:match("^(%d+)%.$")
+  if digits then
+    return inline(digits .. "\\.")
+  elseif word.text:match("^[.;]") or word.text:match("^[=+/-]+$") then
+    return { inline("\\" .. word.text:sub(1, 1)), pandoc.Str(word.text:sub(2)) }
+  end
+end
+
 local function rows_of(grid)
   local rows = pandoc.List(grid.head.rows):clone()
   for _, body in ipairs(grid.bodies) do
@@ -75,9 +86,10 @@ local function rows_of(grid)
   return rows
 end
 
--- Each column's share of the width, by the length of its text; 0 for a narrow one.
+-- Each column's share of the width, by the length of its text (0 for a narrow one), and whether
+-- any holds formulas.
 local function shares(grid)
-  local rows, found = rows_of(grid), {}
+  local rows, found, formulas = rows_of(grid), {}, false
   for column = 1, #grid.colspecs do
     local longest, total, formula = 0, 0, false
     for _, row in ipairs(rows) do
@@ -97,23 +109,25 @@ local function shares(grid)
     end
     local typical = (longest + total / #rows) / 2
     found[column] = longest <= NARROW and 0 or typical ^ 0.6 * (formula and 1.3 or 1)
+    formulas = formulas or formula
   end
-  return found
+  return found, formulas
 end
 
 local function typst_table(grid)
   local sides = { AlignRight = "right", AlignCenter = "center" }
   local columns, align = {}, {}
-  for column, share in ipairs(shares(grid)) do
+  local widths, formulas = shares(grid)
+  for column, share in ipairs(widths) do
     columns[column] = ("%.2f,"):format(share)
     align[column] = (sides[grid.colspecs[column][1]] or "left") .. ","
   end
-  local opening = ("#style.sheet((%s), (%s), %s,"):format(
-    table.concat(columns), table.concat(align), #grid.head.rows > 0)
+  local opening = ("#style.sheet((%s), (%s), %s, %s,"):format(
+    table.concat(columns), table.concat(align), formulas and "horizon" or "top", #grid.head.rows > 0)
   local parts = pandoc.Inlines({ inline(opening) })
   for _, row in ipairs(rows_of(grid)) do
     for _, cell in ipairs(row.cells) do
-      parts:insert(inline("\n[#{};"))
+      parts:insert(inline("\n["))
       parts:extend(pandoc.utils.blocks_to_inlines(cell.contents))
       parts:insert(inline("],"))
     end
@@ -129,6 +143,12 @@ local function html_table(grid)
   return pandoc.Div(grid, { class = "sheet" })
 end
 
+-- Quarto empties the description of an image in a figure, but keeps its attributes.
+local function html_image(image)
+  image.attributes.alt = pandoc.utils.stringify(image.caption)
+  return image
+end
+
 local function html_meta(meta)
   meta["tab-title"] = pandoc.Inlines(pandoc.utils.stringify(meta.title))
   return meta
@@ -138,6 +158,7 @@ if FORMAT == "typst" then
   return {
     { Table = typst_table },
     { Div = typst_div, Span = typst_span, Link = typst_link, Image = typst_image, Math = typst_math },
+    { Str = typst_word },
   }
 end
-return { { Table = html_table, Meta = html_meta } }
+return { { Table = html_table, Image = html_image, Meta = html_meta } }

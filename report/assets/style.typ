@@ -56,10 +56,8 @@
   show figure.where(kind: "quarto-float-tbl"): set block(breakable: true)
   show figure.caption: it => block(width: 100%, above: 0.7em, below: 0.7em, sticky: it.position == top, {
     set text(9.2pt)
-    set align(left)
-    strong[#it.supplement~#context it.counter.display(it.numbering).]
-    [ ]
-    it.body
+    let name = strong[#it.supplement~#context it.counter.display(it.numbering).]
+    block(align(left)[#name #it.body])
   })
   show <refs>: set par(hanging-indent: 1.5em, justify: false)
 
@@ -80,15 +78,15 @@
 })
 
 // A table. A column with a share of 0 takes its natural width.
-#let sheet(shares, sides, headed, ..cells) = layout(space => {
+#let sheet(shares, sides, level, headed, ..cells) = layout(space => {
   set text(9pt, number-width: "tabular")
   set par(justify: false, leading: 0.5em)
   let (count, cells) = (shares.len(), cells.pos())
   let head = if headed { cells.slice(0, count) } else { () }
-  let made(columns) = table(
+  let made(columns, gap) = table(
     columns: columns,
-    align: sides.map(side => side + top),
-    inset: (x: 4pt, y: 4.2pt),
+    align: sides.map(side => side + level),
+    inset: (x: gap, y: 4.2pt),
     stroke: (_, y) => (top: if y > 0 { hairline }),
     table.hline(stroke: 0.8pt + ink),
     ..if headed { (table.header(..head.map(strong), table.hline(stroke: 0.5pt + ink)),) },
@@ -96,18 +94,19 @@
     table.hline(stroke: 0.8pt + ink),
   )
   let shared = shares.map(share => if share == 0 { auto } else { share * 1fr })
-  let natural = made(count)
+  let natural = made(count, 8pt)
   let whole = if shares.sum() == 0 { fitted(natural) } else if (
     cells.len() < 100 and measure(natural).width <= space.width
-  ) { natural } else { made(shared) }
+  ) { natural } else { made(shared, 4pt) }
   let short = cells.len() < 100 and measure(whole, width: space.width).height < 55mm
   block(width: 100%, breakable: not short, align(center, whole))
 })
 
-#let formula(body) = box(inset: (y: 2pt), fitted({
+#let formula(body) = block(inset: (y: 1pt), fitted(box({
+  set text(top-edge: "bounds", bottom-edge: "bounds")
   show math.equation: math.display
   body
-}))
+})))
 #let code(body) = text(font: mono, size: 0.82em, body)
 #let listing(body) = block(inset: (left: 1em), par(justify: false, code(body)))
 #let small(body) = text(9.2pt, body)

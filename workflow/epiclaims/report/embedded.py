@@ -12,8 +12,8 @@ from epiclaims.report.renderers import RenderError, pandoc, run
 _SHORTCODE = re.compile(r"\{\{< (include|var) (\S+) >\}\}")
 _FRONT_MATTER = re.compile(r"---\n(.*?)\n---\n", re.DOTALL)
 _PANDOC_OPTIONS = (
-    "from", "template", "toc", "toc-depth", "embed-resources", "html-math-method", "include-after-body",
-    "wrap",
+    "from", "template", "toc", "toc-depth", "embed-resources", "html-math-method",
+    "include-after-body", "wrap",
 )  # fmt: skip
 
 

@@ -126,23 +126,24 @@ class Prose:
         return md.maths(re.sub(r"(?<!\\)%.*", "", self._literal(latex)), display)
 
     def _cite(self, citations: list[Node]) -> str:
-        keys = [citation["citationId"] for citation in citations]
-        references = any(map(_CROSS_REFERENCE.match, keys))
-        parts = []
-        for key, citation in zip(keys, citations, strict=True):
-            before = self.inlines(citation["citationPrefix"])
-            after = self.inlines(citation["citationSuffix"]).replace("\\,", ",", 1)
-            mode = citation["citationMode"]["t"]
-            if _CROSS_REFERENCE.match(key):
-                target = self.targets.reference(key[0].lower() + key[1:])
-            elif references or mode == "AuthorInText":
-                target = self.targets.citation(key)
-                after = f" [{after}]" if after else ""
-            else:
-                target = "-" * (mode == "SuppressAuthor") + self.targets.citation(key)
-            parts.append(f"{before} {target}{after}".strip())
-        in_text = references or citations[0]["citationMode"]["t"] == "AuthorInText"
-        return ", ".join(parts) if in_text else f"[{'; '.join(parts)}]"
+        if any(_CROSS_REFERENCE.match(citation["citationId"]) for citation in citations):
+            return ", ".join(map(self._cited, citations))
+        first, *others = citations
+        if first["citationMode"]["t"] != "AuthorInText":
+            return f"[{'; '.join(map(self._cited, citations))}]"
+        rest = [self.inlines(first["citationSuffix"]), *map(self._cited, others)]
+        inside = "; ".join(filter(None, rest))
+        return self.targets.citation(first["citationId"]) + f" [{inside}]" * bool(inside)
+
+    def _cited(self, citation: Node) -> str:
+        key = citation["citationId"]
+        if _CROSS_REFERENCE.match(key):
+            target = self.targets.reference(key[0].lower() + key[1:])
+        else:
+            nameless = citation["citationMode"]["t"] == "SuppressAuthor"
+            target = "-" * nameless + self.targets.citation(key)
+        before, after = (self.inlines(citation[f"citation{end}"]) for end in ("Prefix", "Suffix"))
+        return f"{before} {target}{after}".strip()
 
     def _link(self, content: str, address: str) -> str:
         if address.startswith("#"):

@@ -1,0 +1,116 @@
+"""What the rendered report says, under each renderer."""
+
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from epiclaims import resources
+from epiclaims.report import provenance
+from epiclaims.report.build import render_project
+from epiclaims.report.renderers import RenderError
+
+
+def test_findings_count_the_documents_claims_apart_from_ours(page):
+    assert "4 claims from 2 documents: 3 confirmed and 1 refuted" in page.text
+    assert "1 finding of our own: 1 confirmed" in page.text
+    assert re.search(r"The peak is 15[34]\.\d+ people\. \(claim 1\.2\)", page.text)
+    assert "1.1 The infected settle at 60. § 2.1 The run ends at 50." in page.text
+    assert sum("square" in a.get("class", "") for tag, a in page.elements if tag == "a") == 5
+
+
+def test_a_claim_stands_beside_its_evidence(page):
+    assert "Stated 60, within 0.5 Computed 50 (final I)" in page.text
+    assert "Correction They settle at 50. confirmed" in page.text
+    assert "Test 0 < 50 < 80" in page.text
+
+
+def test_a_written_chapter_is_resolved_and_completed(page):
+    assert re.search(r"At most 15[34]\.\d+ are ill, as I<βN \(Figure 2\)", page.text)
+    assert "see Table 1 and the chapter of the study kim (not in this report)" in page.text
+    assert "after Tassier (2005) and others (see Kim 2018, 3)" in page.text
+    assert {"fig-town-rates", "claim-town-ordered"} <= set(page.values("id"))
+    assert "https://example.org/a_%28b%29" in page.values("href")
+
+
+def test_a_generated_chapter_is_complete(page):
+    chapter = page.text[page.text.rindex("2.1 The model") : page.text.rindex("3 Method and")]
+    for part in ("where λ=1días and N=S+in_bed", "The flows of", "R₀", "95% interval", "Claim 2.2"):
+        assert part in chapter
+
+
+def test_every_link_lands_and_nothing_is_fetched(page):
+    anchors = page.values("id")
+    assert len(anchors) == len(set(anchors))
+    assert {href[1:] for href in page.values("href") if href[0] == "#"} <= set(anchors)
+    fetched = page.values("src") + [a["href"] for tag, a in page.elements if tag == "link"]
+    assert fetched and all(address.startswith("data:") for address in fetched)
+    assert all(attributes["alt"] for tag, attributes in page.elements if tag == "img")
+
+
+def test_a_strangers_text_stays_text_in_html(page, computed):
+    assert page.text.count(computed.odd) >= 10
+    assert computed.odd in [alt.replace("\u2060", "") for alt in page.values("alt")]
+    assert "<b>bold?</b> #read(“town.yaml”) \\input{x} a.b c; d {python} 1" in page.text
+    assert not {"b", "i"} & {tag for tag, _ in page.elements}
+    assert os.environ["HOME"] not in page.text
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
+def test_the_pdf_has_the_findings_first_and_keeps_text_as_text(project, renderer):
+    command = ["pdftotext", "-raw", str(project.render(".pdf", renderer)), "-"]
+    text = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    text = re.sub("[ \n\u00a0\u00ad\u200b\u2060]", "", text)
+    assert "3confirmedand1refuted" in text.split("\f")[0]
+    assert "<script>" not in text.replace("=<script>", "")
+    assert "<i>" not in text.replace("1.<i>", "")
+    for part in (*project.tricks, "<b>bold?</b> #read(", "(Figure 2)", "a.b c; d"):
+        assert part.replace(" ", "") in text
+    assert os.environ["HOME"] not in text
+
+
+@pytest.mark.parametrize("renderer", ["quarto"], indirect=True, scope="session")
+def test_both_renderers_say_the_same(page, project):
+    def neutral(text):
+        return re.sub("Rendered by .*? Packages", "", text)
+
+    assert "Rendered by Quarto" in page.text
+    assert neutral(page.text) == neutral(project.page("embedded").text)
+
+
+def test_a_what_if_is_announced_and_withdraws_only_the_prose_it_touches(project):
+    page = project.what_if("town.outbreak.beta=0.6").page()
+    assert page.text.index("β = 0.6 in place of 0.5") < page.text.index("We recomputed 1 claim")
+    assert "The peak is" not in page.text and "At most" not in page.text
+    assert page.text.count("an override has changed the results that it describes") == 1
+    assert "An opening with no numbers" in page.text
+    assert "It settles lower than was said; see a table that is left out" in page.text
+    assert "fig-town-outbreak" in page.values("id")
+
+
+def test_an_unexpected_verdict_is_flagged_and_withdraws_its_prose(project):
+    peak, level, ordered = project.town.spec.claims
+    claims = [peak, level.model_copy(update={"equals": "50"}), ordered]
+    town = replace(project.town, spec=project.town.spec.model_copy(update={"claims": claims}))
+    text = project.judged(town).page().text
+    assert "1 claim did not get the expected verdict" in text
+    assert "confirmed expected refuted" in text
+    assert "It settles lower" not in text and "The run ends at" not in text
+    assert "At most" in text
+
+
+def test_only_bundled_studies_are_called_model_labelled(page, computed):
+    assert "model-labelled" not in page.text
+    bundled = replace(computed.town, path=resources.STUDIES / "town.yaml")
+    assert "model-labelled" in provenance.reading([computed.town, bundled])
+
+
+@pytest.mark.parametrize("text", ["{{< var no.such >}}", "@fig-missing", "@nobody"])
+def test_what_the_shared_sources_leave_unresolved_fails(project, renderer, text):
+    folder = project.with_chapter("# Title").stage()
+    (folder / "index.qmd").write_text(f"---\ntitle: T\n---\n\n{text}\n")
+    with pytest.raises(RenderError, match=re.search(r"no\.such|fig-missing|nobody", text)[0]):
+        render_project(folder, "html", renderer)
