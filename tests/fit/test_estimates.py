@@ -195,8 +195,8 @@ def test_a_fit_repeats_exactly(scenario):
 def test_an_interval_follows_a_curved_valley(scenario):
     times = np.arange(1.0, 7)
     y = 100 * np.exp(-0.3 * times) + [3, 2, -1, 1, -3, -2]
-    model = DECAY | {"flows": ["I ->: a * t / (b + t) * I"], "values": {"a": 1, "b": 1}}
-    _, table = solved(scenario(times, y, **model))
+    flows = ["-> T: 1", "I ->: a * T / (b + T) * I"]
+    _, table = solved(scenario(times, y, flows, {"I": 100, "T": 0}, {"a": 1, "b": 1}))
 
     def squares(a, b):
         return np.sum((y - 100 * np.exp(-a * (times - b * np.log1p(times / b)))) ** 2)
