@@ -25,6 +25,7 @@ from epiclaims.study.data.grid import (
 )
 
 _PARTS = 1_000
+_LAST_ROW = 2**20 + 1  # one past the end of a sheet
 _BULKY = re.compile(r"xl/(worksheets/|sharedStrings|calcChain|pivot)")
 _PICTURES = (b"\x89PNG", b"\xff\xd8", b"GIF8")
 _NO_VALUE = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^<>]*/>)(?!<v>[^<])")
@@ -37,7 +38,7 @@ def read_workbook(raw: bytes, wanted: Sequence[str], file: str, sheet: str) -> G
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             page, header = _find(_open(raw, values=True), wanted, file, sheet)
             columns = columns_of(header, wanted, file, ())
-            rows = bounded(islice(_rows(page), header.line, None), file)
+            rows = bounded((row for row in _rows(page, _LAST_ROW) if row.line > header.line), file)
             grid = Grid(file, header, columns, rows)
             if has_formulas:
                 _check_formulas(_open(raw, values=False)[page.title], page, grid)
@@ -96,7 +97,7 @@ def _find(book: Any, wanted: Sequence[str], file: str, sheet: str) -> tuple[Any,
         raise InputError(f"the workbook has no sheet '{sheet}'", Place(file), hint)
     found, seen = [], []
     for page in pages:
-        for row in bounded(islice(_rows(page), HEADER_ROWS), file):
+        for row in bounded(_rows(page, HEADER_ROWS), file):
             if holds(row, wanted) == len(wanted):
                 found.append((page, row))
                 break
@@ -111,10 +112,13 @@ def _find(book: Any, wanted: Sequence[str], file: str, sheet: str) -> tuple[Any,
     return found[0]
 
 
-def _rows(page: Any) -> Iterator[Row]:
+def _rows(page: Any, last: int) -> Iterator[Row]:
     page.reset_dimensions()  # the size that a file states is often wrong
-    for line, values in enumerate(page.iter_rows(values_only=True), 1):
-        yield Row(line, [_cell(value) for value in values])
+    for line, values in enumerate(islice(page.iter_rows(values_only=True), last), 1):
+        if line == _LAST_ROW:
+            raise ValueError("a row that no spreadsheet has")
+        if values:
+            yield Row(line, [_cell(value) for value in values])
 
 
 def _cell(value: Any) -> Cell:
