@@ -4,7 +4,7 @@
 local styled = {}
 for name in ([[
   alarm changes claim claim-head claim-name code contents correction facts finding
-  finding-number formula group key lead listing next note origin push remark says small
+  finding-number formula fraction group key lead lead-in listing next note origin push remark says small
   source square statement verdict withheld
 ]]):gmatch("%S+") do
   styled[name] = true
@@ -41,6 +41,22 @@ local function typst_div(div)
     return pandoc.Blocks({ opening }) .. div.content .. { closing }
   end
   return unboxed[div.classes[1]] and div.content or nil
+end
+
+local function is_equation(block)
+  local first = block.t == "Para" and block.content[1]
+  return block.t == "Div" and block.classes[1] == "equations"
+    or first and first.t == "Math" and first.mathtype == "DisplayMath"
+end
+
+-- A sentence stays on the page of the equation that it introduces.
+local function typst_blocks(blocks)
+  for index = 2, #blocks do
+    if blocks[index - 1].t == "Para" and is_equation(blocks[index]) then
+      blocks[index - 1] = pandoc.Div(blocks[index - 1], { class = "lead-in" })
+    end
+  end
+  return blocks
 end
 
 local function typst_span(span)
@@ -156,7 +172,7 @@ end
 
 if FORMAT == "typst" then
   return {
-    { Table = typst_table },
+    { Table = typst_table, Blocks = typst_blocks },
     { Div = typst_div, Span = typst_span, Link = typst_link, Image = typst_image, Math = typst_math },
     { Str = typst_word },
   }

@@ -43,9 +43,8 @@
   show heading.where(level: 1): set block(above: 1.3em, below: 0.75em)
   show heading.where(level: 2): set text(12.5pt)
   show heading.where(level: 2): set block(above: 1.6em, below: 0.8em)
-  show heading.where(level: 1): it => {
-    if it.numbering != none { pagebreak(weak: true) }
-    it
+  show heading.where(level: 1): it => if it.numbering == none { it } else {
+    block(width: 100%, above: 2.2em, sticky: true, inset: (top: 0.7em), stroke: (top: 0.8pt + ink), it)
   }
   show link: set text(fill: accent)
   show ref: set text(fill: accent)
@@ -67,10 +66,12 @@
 }
 
 #let contents(_) = {
-  show outline.entry.where(level: 1): set block(above: 0.7em)
-  block(breakable: false, above: 2em, outline(title: text(12.5pt)[Contents], depth: 1))
+  show outline.entry.where(level: 1): set block(above: 0.55em)
+  set text(9.8pt)
+  block(breakable: false, above: 1.6em, outline(title: text(12.5pt)[Contents], depth: 1))
 }
 
+#let lead-in(body) = block(sticky: true, body)
 #let picture(path, alt) = layout(space => {
   let natural = measure(image(path))
   let factor = calc.min(0.88, space.width / natural.width, 190mm / natural.height)
@@ -107,6 +108,11 @@
   show math.equation: math.display
   body
 })))
+#let fraction(body) = box({
+  set text(0.95em, top-edge: "bounds", bottom-edge: "bounds")
+  show math.equation: math.display
+  body
+})
 #let code(body) = text(font: mono, size: 0.82em, body)
 #let listing(body) = block(inset: (left: 1em), par(justify: false, code(body)))
 #let small(body) = text(9.2pt, body)

@@ -97,7 +97,7 @@ def test_an_unexpected_verdict_is_flagged_and_withdraws_its_prose(project):
     town = replace(project.town, spec=project.town.spec.model_copy(update={"claims": claims}))
     text = project.judged(town).page().text
     assert "1 claim did not get the expected verdict" in text
-    assert "confirmed expected refuted" in text
+    assert "confirmed (expected refuted)" in text
     assert "It settles lower" not in text and "The run ends at" not in text
     assert "At most" in text
 

@@ -1,5 +1,6 @@
 """Claims beside their evidence: in full, or as rows of a table."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 
@@ -14,6 +15,8 @@ from epiclaims.report.dossier import Entry
 _WHAT_IFS = {"confirmed": "holds", "refuted": "does not hold", "inconclusive": "inconclusive"}
 _ONE_NUMBER = re.compile(r"−?([0-9,.]+( × 10\S+)?|∞)")
 _SECTION_NUMBER = re.compile(r"[0-9]|[IVX]+\b")
+_BRIEF = 50
+_ONE_LINE = 150  # characters of Markdown
 _GAP = " \u2002"
 
 
@@ -28,7 +31,7 @@ def card(entry: Entry) -> str:
         md.escape(claim.reason),
     ]
     if fix := entry.correction:
-        says = f"{_key('Correction')} {md.escape(fix.says)}{_GAP}{verdict(fix)}"
+        says = f"{_key('Correction')}{md.escape(fix.says)}{_GAP}{verdict(fix)}"
         parts.append(md.div([says, md.div([facts(fix)], "facts")], "correction"))
     return md.div(parts, "claim", entry.kind, anchor=entry.anchor)
 
@@ -38,7 +41,7 @@ def claims_table(entries: Iterable[Entry]) -> str:
         [
             md.link(entry.number, entry.anchor, anchor=entry.anchor),
             statement(entry),
-            evidence(entry),
+            evidence(entry, brief=entry.kind == "confirmed"),
             verdict(entry.claim),
         ]
         for entry in entries
@@ -53,14 +56,17 @@ def statement(entry: Entry) -> str:
         md.span(md.escape(claim.reason), "remark"),
     ]
     if fix:
-        parts.append(f"{_key('Correction')} {md.escape(fix.says)} {verdict(fix) * fix.fails}")
+        parts.append(f"{_key('Correction')}{md.escape(fix.says)} {verdict(fix) * fix.fails}")
     return md.lines(*parts)
 
 
-def evidence(entry: Entry) -> str:
-    parts = _facts(entry.claim)
+def evidence(entry: Entry, brief: bool = False) -> str:
+    """For a table's cell. `brief` leaves out a long expression."""
+    parts = _facts(entry.claim, _BRIEF if brief else math.inf)
+    if entry.claim.latex:
+        parts[:2] = [_GAP.join(parts[:2])]
     if fix := entry.correction:
-        parts.append(f"{_key('Corrected')} {_computed(fix)}")
+        parts.append(f"{_key('Corrected')}{_computed(fix)}")
     return md.lines(*parts)
 
 
@@ -74,29 +80,31 @@ def verdict(claim: Checked) -> str:
         badge = md.span("what-if", "verdict", "what-if")
         return f"{badge} {md.span(_WHAT_IFS[claim.verdict], 'remark')}"
     badge = md.span(claim.verdict, "verdict", claim.verdict)
-    return f"{badge} {md.span(f'expected {claim.expected}', 'alarm')}" if claim.fails else badge
+    return f"{badge} {md.span(f'(expected {claim.expected})', 'alarm')}" if claim.fails else badge
 
 
 def facts(claim: Checked) -> str:
-    return _GAP.join(_facts(claim))
+    found = _facts(claim)
+    return md.lines(*found) if sum(map(len, found)) > _ONE_LINE else _GAP.join(found)
 
 
-def _facts(claim: Checked) -> list[str]:
-    computed = f"{_key('Computed')} {_computed(claim)}"
+def _facts(claim: Checked, longest: float = math.inf) -> list[str]:
+    computed = f"{_key('Computed')}{_computed(claim, longest)}"
     if claim.test == "holds":
-        found = [computed, f"{_key('Test')} {md.escape(_condition(claim))}"]
+        test = _condition(claim)
+        found = [computed] + [f"{_key('Test')}{md.escape(test)}"] * (len(test) <= longest)
     else:
-        found = [f"{_key('Stated')} {_stated(claim)}", computed]
-    return [*found, f"{_key('Note')} {md.escape(claim.note)}"] if claim.note else found
+        found = [f"{_key('Stated')}{_stated(claim)}", computed]
+    return [*found, f"{_key('Note')}{md.escape(claim.note)}"] if claim.note else found
 
 
 def _key(word: str) -> str:
-    return md.span(word, "key")
+    return md.span(word, "key") + "\u00a0"
 
 
 def _stated(claim: Checked) -> str:
     if "stated" in claim.latex:
-        return md.maths(claim.latex["stated"])
+        return md.span(md.maths(claim.latex["stated"]), "fraction")
     stated, tolerance = claim.stated.strip(), claim.tolerance
     if not re.fullmatch(r"[-+−0-9.eE% /]+", stated):
         stated = _readable(stated)
@@ -108,14 +116,15 @@ def _stated(claim: Checked) -> str:
     return md.escape(f"{stated}, " + (f"within\u00a0{allowed}" if tolerance else "exactly"))
 
 
-def _computed(claim: Checked) -> str:
+def _computed(claim: Checked, longest: float = math.inf) -> str:
     if "derived" in claim.latex:
-        return md.maths(claim.latex["derived"])
+        return md.span(md.maths(claim.latex["derived"]), "fraction")
     found = [(_readable(label), value.replace(" ", "\u00a0", 2)) for label, value in claim.evidence]
     if claim.test == "equals" and found:
         label, value = found[0]
-        return f"{md.escape(value)} {md.span(md.escape(f'({label})'), 'remark')}"
-    return md.escape("; ".join(f"{label}: {value}" for label, value in found) or "undefined")
+        measured = md.escape(f"({label})") if len(label) <= longest else ""
+        return f"{md.escape(value)} {md.span(measured, 'remark')}"
+    return md.escape("; ".join(f"{label}:\u00a0{value}" for label, value in found) or "undefined")
 
 
 def _condition(claim: Checked) -> str:

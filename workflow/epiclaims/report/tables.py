@@ -3,6 +3,7 @@
 import math
 
 from epiclaims.figures import wording
+from epiclaims.model.expressions import names
 from epiclaims.model.latex import symbol
 from epiclaims.model.parser import parse
 from epiclaims.model.scenario import Scenario
@@ -11,6 +12,7 @@ from epiclaims.report.dossier import Dossier
 from epiclaims.study.schema import SAMPLED
 
 _FEW_VALUES = 6
+_FEW_PARAMETERS = 12
 _FEW_NOTES = 5
 _METHODS = {
     "difference": "difference equation",
@@ -87,12 +89,20 @@ def theory_table(dossier: Dossier, model: str, anchor: str) -> str:
         formula = md.span(md.maths(entry["latex"]), "formula") if entry["latex"] else ""
         value = md.lines(md.escape(entry["value"]), md.span(md.escape(entry["note"]), "remark"))
         rows.append([md.escape(entry["quantity"]), formula, value])
-    sources = list(dict.fromkeys(entry["scenario"] for entry in entries if entry["scenario"]))
     caption = f"What follows from the flows of the model *{model_name(dossier, model)}*\\."
-    if sources:
-        named = md.listed([f"*{scenario_name(dossier, name)}*" for name in sources])
-        caption += f" Values are those of the scenario{'s' * (len(sources) > 1)} {named}\\."
+    if values := _theory_point(dossier, entries[0]["scenario"]):
+        caption += f" Values are for {values}\\."
     return md.captioned(md.table(["Quantity", "Formula", "Value"], rows), caption, anchor)
+
+
+def _theory_point(dossier: Dossier, scenario: str) -> str:
+    """The parameters of the scenario's first run, at which its theory is evaluated."""
+    run = dossier.results.outcomes(scenario)[0].run
+    used = set().union(*map(names, run.model.rates))
+    point = {name: value for name, value in run.parameters.items() if name in used}
+    if len(point) > _FEW_PARAMETERS:
+        return f"the first run of the scenario *{scenario_name(dossier, scenario)}*"
+    return md.escape(wording.point_text(point).replace(" = ", "\u00a0=\u00a0"))
 
 
 def fit_table(dossier: Dossier, name: str, anchor: str) -> str:
@@ -114,10 +124,10 @@ def fit_table(dossier: Dossier, name: str, anchor: str) -> str:
     loss = {"least-squares": "least squares", "poisson": "Poisson likelihood"}.get(
         fit.loss, f"{fit.loss} likelihood"
     )
-    caption = (
-        f"The scenario *{scenario_name(dossier, name)}*, fitted to "
-        f"{md.span(md.escape(fit.data), 'code')} by {loss}\\."
-    )
+    data = md.span(md.escape(fit.data), "code")
+    caption = f"Estimates from {data} by {loss}\\."
+    if len(dossier.pieces("fit")) > 1:
+        caption = f"*{scenario_name(dossier, name)}*\\. {caption}"
     estimates = md.captioned(md.table(header, rows, "l" * swept + "lrrr"), caption, anchor)
     warnings = [md.escape(md.sentence(note)) for note in notes]
     return md.blocks(estimates, md.div(warnings, "note") if warnings else "")
