@@ -165,16 +165,24 @@ local function html_image(image)
   return image
 end
 
-local function html_meta(meta)
-  meta["tab-title"] = pandoc.Inlines(pandoc.utils.stringify(meta.title))
-  return meta
+-- The templates set the title and subtitle, which arrive as the first two blocks.
+local function lift_titles(document)
+  for _, name in ipairs({ "title", "subtitle" }) do
+    local first = document.blocks[1]
+    if first and first.t == "Div" and first.classes[1] == name then
+      document.meta["report-" .. name] = pandoc.utils.blocks_to_inlines(first.content)
+      document.blocks:remove(1)
+    end
+  end
+  return document
 end
 
 if FORMAT == "typst" then
   return {
+    { Pandoc = lift_titles },
     { Table = typst_table, Blocks = typst_blocks },
     { Div = typst_div, Span = typst_span, Link = typst_link, Image = typst_image, Math = typst_math },
     { Str = typst_word },
   }
 end
-return { { Table = html_table, Image = html_image, Meta = html_meta } }
+return { { Table = html_table, Image = html_image, Pandoc = lift_titles } }

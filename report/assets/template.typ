@@ -1,4 +1,4 @@
 #import "/assets/style.typ" as style
-#show: style.report.with(title: [$title$], subtitle: [$subtitle$])
+#show: style.report.with(title: [$report-title$], subtitle: [$report-subtitle$])
 
 $body$

@@ -11,6 +11,8 @@ import yaml
 from epiclaims.analysis.outcomes import Results
 from epiclaims.claims import verdicts
 from epiclaims.claims.judge import check_study
+from epiclaims.engines import solve
+from epiclaims.model.scenario import Scenario
 from epiclaims.pipeline import stages
 from epiclaims.pipeline.build import Build, Job
 from epiclaims.pipeline.provenance import write_provenance
@@ -19,6 +21,7 @@ from epiclaims.report.staging import stage
 from epiclaims.study.config import Config
 from epiclaims.study.overrides import Override, override_study
 from epiclaims.tables.layout import Layout
+from epiclaims.tables.store import write_scenario
 
 TOWN = """
 title: An outbreak in a town
@@ -171,20 +174,27 @@ class Project:
         shutil.copytree(self.layout.root, folder / "out")
         return Project(self.studies, Layout(folder / "out"))
 
+    def only(self, study):
+        return Project([study], self.layout)
+
     def with_chapter(self, text):
         """The town alone, with another chapter."""
         (self.layout.root / "own.qmd").write_text(text, encoding="utf-8")
         spec = self.town.spec.model_copy(update={"chapter": "own.qmd"})
         town = replace(self.town, spec=spec, path=self.layout.root / "town.yaml")
-        return Project([town], self.layout)
+        return self.only(town)
 
     def judged(self, town):
         """The town alone, with the verdicts of an altered study on the stored tables."""
         verdicts.save(self.layout.verdicts("town"), check_study(Results(town, self.layout)))
-        return Project([town], self.layout)
+        return self.only(town)
 
     def what_if(self, override):
-        return self.judged(override_study(self.town, [Override.parse(override)]))
+        town = override_study(self.town, [Override.parse(override)])
+        for name in town.changed_scenarios:
+            scenario = Scenario(town, name)
+            write_scenario(self.layout, scenario, [solve(run) for run in scenario.runs])
+        return self.judged(town)
 
     def stage(self):
         folder = self.layout.work / "staged"

@@ -81,6 +81,22 @@ def test_both_renderers_say_the_same(page, project):
     assert neutral(page.text) == neutral(project.page("embedded").text)
 
 
+def test_a_lone_study_with_no_claims_gives_its_title_as_text(project, renderer):
+    study = project.studies[1]
+    project.layout.verdicts(study.name).write_text("[]")
+    study = replace(study, spec=study.spec.model_copy(update={"claims": []}))
+    page = project.only(study).page(renderer)
+    assert page.text.startswith(f"{project.odd} Skip to the report")
+    assert f"{project.odd} Recomputed and checked" in page.text
+    assert "There are no claims to check" in page.text
+
+
+def test_a_what_if_qualifies_a_correction_that_no_longer_holds(project):
+    text = project.what_if("town.rates.gamma=0.1").with_chapter("# Title").page().text
+    assert "the sweep shrinks to this one value" in text
+    assert text.count("They settle at 50.") == text.count("at 50. what-if does not hold") == 2
+
+
 def test_a_what_if_is_announced_and_withdraws_only_the_prose_it_touches(project):
     page = project.what_if("town.outbreak.beta=0.6").page()
     assert page.text.index("β = 0.6 in place of 0.5") < page.text.index("We recomputed 1 claim")
@@ -111,6 +127,6 @@ def test_only_bundled_studies_are_called_model_labelled(page, computed):
 @pytest.mark.parametrize("text", ["{{< var no.such >}}", "@fig-missing", "@nobody"])
 def test_what_the_shared_sources_leave_unresolved_fails(project, renderer, text):
     folder = project.with_chapter("# Title").stage()
-    (folder / "index.qmd").write_text(f"---\ntitle: T\n---\n\n{text}\n")
+    (folder / "index.qmd").write_text(text)
     with pytest.raises(RenderError, match=re.search(r"no\.such|fig-missing|nobody", text)[0]):
         render_project(folder, "html", renderer)

@@ -10,7 +10,7 @@ import yaml
 from epiclaims.report.renderers import RenderError, pandoc, run
 
 _SHORTCODE = re.compile(r"\{\{< (include|var) (\S+) >\}\}")
-_FRONT_MATTER = re.compile(r"---\n(.*?)\n---\n", re.DOTALL)
+_METADATA = ("lang", "bibliography", "link-citations")
 _PANDOC_OPTIONS = (
     "from", "template", "toc", "toc-depth", "embed-resources", "html-math-method",
     "include-after-body", "wrap",
@@ -22,18 +22,12 @@ def render(folder: Path, target: str) -> str:
     project = yaml.safe_load((folder / "_quarto.yml").read_text(encoding="utf-8"))
     variables = json.loads((folder / "_variables.yml").read_text(encoding="utf-8"))
     options = project | project["format"][target]
-    source = (folder / "index.qmd").read_text(encoding="utf-8")
-    front = _FRONT_MATTER.match(source)
-    assert front is not None
-    titles = {
-        key: _expand(text, folder, variables) for key, text in yaml.safe_load(front[1]).items()
-    }
-    text = f"---\n{yaml.safe_dump(titles)}---\n{_expand(source[front.end() :], folder, variables)}"
+    text = _expand((folder / "index.qmd").read_text(encoding="utf-8"), folder, variables)
     defaults = {key: options[key] for key in _PANDOC_OPTIONS if key in options} | {
         "to": "typst-citations" if target == "typst" else target,
         "output-file": "index.typ" if target == "typst" else "index.html",
         "standalone": True,
-        "metadata": {key: options[key] for key in ("lang", "bibliography", "link-citations")},
+        "metadata": {key: options[key] for key in _METADATA if key in options},
         "filters": ["assets/crossref.lua", *(f["path"] for f in options["filters"]), "citeproc"],
     }
     (folder / "pandoc.yaml").write_text(json.dumps(defaults), encoding="utf-8")

@@ -56,7 +56,8 @@ def statement(entry: Entry) -> str:
         md.span(md.escape(claim.reason), "remark"),
     ]
     if fix:
-        parts.append(f"{_key('Correction')}{md.escape(fix.says)} {verdict(fix) * fix.fails}")
+        doubt = "" if fix.stands else verdict(fix)
+        parts.append(f"{_key('Correction')}{md.escape(fix.says)} {doubt}")
     return md.lines(*parts)
 
 

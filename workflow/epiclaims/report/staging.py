@@ -46,6 +46,7 @@ def stage(
         md.heading(1, "References", "sec-references", "unnumbered"), md.div([], anchor="refs")
     )
     texts |= {
+        "title": _titles(studies),
         "changes": findings.changes(outlines),
         "findings": findings.findings(outlines),
         "chapters": md.blocks(*(include(outline.dossier.anchor) for outline in outlines)),
@@ -62,7 +63,7 @@ def stage(
     verdicts.write_table(generated / layout.claims.name, rows)
     exhibits.offer("sec-all-claims", generated / layout.claims.name, layout.claims.name)
     (generated / "data.html").write_text(exhibits.data(), encoding="utf-8")
-    _write_variables(folder / "_variables.yml", {"report": _titles(studies)} | chapters.variables)
+    _write_variables(folder / "_variables.yml", chapters.variables)
     return [outline.chapter for outline in outlines if outline.chapter]
 
 
@@ -81,7 +82,7 @@ def _piece(outline: Outline, piece: Piece, exhibits: Exhibits) -> str:
     match piece.kind:
         case "model":
             system = equations([dossier.results.scenario(s) for s in dossier.scenarios_using(name)])
-            if outline.chapter:
+            if outline.chapter or len(dossier.pieces("model")) == 1:
                 return system
             return md.blocks(md.div([tables.model_name(dossier, name)], "group"), system)
         case "flows":
@@ -105,11 +106,13 @@ def _piece(outline: Outline, piece: Piece, exhibits: Exhibits) -> str:
     return md.div([md.captioned(table, f"{which} claims of this chapter\\.", anchor)], "claims")
 
 
-def _titles(studies: Sequence[Study]) -> dict[str, str]:
-    if len(studies) == 1:
-        return {"title": studies[0].title, "subtitle": "Recomputed and checked, claim by claim"}
+def _titles(studies: Sequence[Study]) -> str:
+    """Not as front matter, where Quarto expands shortcodes again after it has unescaped them."""
+    title = "Epidemic models, claim by claim"
     subtitle = f"{len(studies)} studies, recomputed from their equations"
-    return {"title": "Epidemic models, claim by claim", "subtitle": subtitle}
+    if len(studies) == 1:
+        title, subtitle = studies[0].title, "Recomputed and checked, claim by claim"
+    return md.blocks(md.div([md.escape(title)], "title"), md.div([subtitle], "subtitle"))
 
 
 def _write_variables(path: Path, variables: dict[str, dict[str, str]]) -> None:

@@ -120,6 +120,7 @@ def fit_table(dossier: Dossier, name: str, anchor: str) -> str:
             cells = [md.maths(symbol(str(parameter))), *map(md.escape, (estimate, error, interval))]
             rows.append([md.escape(point)] * swept + cells)
         notes += [f"{point}: {note}" if swept else note for note in outcome.notes]
+    rows = rows or [["–"] * swept + ["none: overrides hold them all", "–", "–", "–"]]
     header = ["At"] * swept + ["Parameter", "Estimate", "Standard error", "95% interval"]
     loss = {"least-squares": "least squares", "poisson": "Poisson likelihood"}.get(
         fit.loss, f"{fit.loss} likelihood"
