@@ -18,7 +18,6 @@ filters:
 format:
   html:
     template: assets/template.html
-    include-after-body: [_generated/data.html]
     embed-resources: true
     html-math-method: mathml
     toc: true

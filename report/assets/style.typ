@@ -78,7 +78,8 @@
   image(path, alt: alt, width: factor * natural.width)
 })
 
-// A table. A column with a share of 0 takes its natural width.
+// A table. A column with a share of 0 takes its natural width. Measuring is slow, so a table
+// of much text and no formulas goes straight to the full width.
 #let sheet(shares, sides, level, headed, ..cells) = layout(space => {
   set text(9pt, number-width: "tabular")
   set par(justify: false, leading: 0.5em)
@@ -96,10 +97,11 @@
   )
   let shared = shares.map(share => if share == 0 { auto } else { share * 1fr })
   let natural = made(count, 8pt)
+  let light = shares.sum() < 22 or level == horizon
   let whole = if shares.sum() == 0 { fitted(natural) } else if (
-    cells.len() < 100 and measure(natural).width <= space.width
+    light and measure(natural).width <= space.width
   ) { natural } else { made(shared, 4pt) }
-  let short = cells.len() < 100 and measure(whole, width: space.width).height < 55mm
+  let short = light and cells.len() < 100 and measure(whole, width: space.width).height < 110mm
   block(width: 100%, breakable: not short, align(center, whole))
 })
 

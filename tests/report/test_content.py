@@ -1,5 +1,6 @@
 """What the rendered report says, under each renderer."""
 
+import json
 import os
 import re
 import shutil
@@ -9,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 from epiclaims import resources
-from epiclaims.report import provenance
+from epiclaims.report import exhibits, provenance
 from epiclaims.report.build import render_project
 from epiclaims.report.renderers import RenderError
 
@@ -130,3 +131,10 @@ def test_what_the_shared_sources_leave_unresolved_fails(project, renderer, text)
     (folder / "index.qmd").write_text(text)
     with pytest.raises(RenderError, match=re.search(r"no\.such|fig-missing|nobody", text)[0]):
         render_project(folder, "html", renderer)
+
+
+def test_a_table_past_the_budget_is_named_and_not_embedded(project, monkeypatch):
+    monkeypatch.setattr(exhibits, "_DOWNLOAD_BYTES", 1000)
+    data = json.loads((project.stage() / "_generated/data.json").read_text())
+    assert data["fig-town-outbreak"] == {"name": "town/figures/outbreak.csv"}
+    assert any("table" in entry for entry in data.values())

@@ -9,6 +9,7 @@ from epiclaims.errors import InputError
 from epiclaims.files import replacing
 from epiclaims.report import embedded
 from epiclaims.report.chapter import Chapter
+from epiclaims.report.exhibits import embed_data
 from epiclaims.report.renderers import RenderError, run
 from epiclaims.report.staging import stage
 from epiclaims.study.load import Study
@@ -44,6 +45,8 @@ def render_project(folder: Path, target: str, renderer: str) -> str:
         warnings = embedded.render(folder, target)
     if unresolved := _UNRESOLVED.findall(warnings):
         raise RenderError(f"the report's sources are not whole: {'; '.join(unresolved)}")
+    if target == "html":
+        embed_data(folder / "index.html")
     return warnings
 
 

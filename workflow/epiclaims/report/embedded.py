@@ -12,8 +12,7 @@ from epiclaims.report.renderers import RenderError, pandoc, run
 _SHORTCODE = re.compile(r"\{\{< (include|var) (\S+) >\}\}")
 _METADATA = ("lang", "bibliography", "link-citations")
 _PANDOC_OPTIONS = (
-    "from", "template", "toc", "toc-depth", "embed-resources", "html-math-method",
-    "include-after-body", "wrap",
+    "from", "template", "toc", "toc-depth", "embed-resources", "html-math-method", "wrap",
 )  # fmt: skip
 
 

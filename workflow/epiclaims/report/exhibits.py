@@ -14,6 +14,7 @@ from epiclaims.report.dossier import Dossier
 _LARGE_SVG = 60_000
 _DOWNLOAD_BYTES = 3_000_000
 _LARGE_TABLE = 50_000_000
+_DATA = "_generated/data.json"
 
 
 class Exhibits:
@@ -45,17 +46,14 @@ class Exhibits:
         """Offer a table for download. `name` is its path among the results."""
         self._tables[anchor] = (table, name)
 
-    def data(self) -> str:
-        """A script element that holds, for each anchor, its compressed table and slider."""
-        data: dict[str, dict[str, str]] = {}
-        if self.interactive:
-            data = {anchor: {"name": name} for anchor, (_, name) in self._tables.items()}
-            for anchor, path in self._sliders.items():
-                data[anchor]["slider"] = _coded(gzip.compress(path.read_bytes(), 6, mtime=0))
-            for anchor, packed in self._downloads().items():
-                data[anchor]["table"] = _coded(packed)
-        text = json.dumps(data).replace("<", r"\u003c")
-        return f'<script type="application/json" id="report-data">{text}</script>\n'
+    def write_data(self) -> None:
+        """Stage each anchor's compressed table and slider, for `embed_data`."""
+        data = {anchor: {"name": name} for anchor, (_, name) in self._tables.items()}
+        for anchor, path in self._sliders.items():
+            data[anchor]["slider"] = _coded(gzip.compress(path.read_bytes(), 6, mtime=0))
+        for anchor, packed in self._downloads().items():
+            data[anchor]["table"] = _coded(packed)
+        (self.folder / _DATA).write_text(json.dumps(data).replace("<", r"\u003c"), encoding="ascii")
 
     def _downloads(self) -> dict[str, bytes]:
         """As many tables as fit, the smallest first. The page says where the others are."""
@@ -67,6 +65,13 @@ class Exhibits:
                 if len(packed) <= room:
                     downloads[anchor], room = packed, room - len(packed)
         return downloads
+
+
+def embed_data(page: Path) -> None:
+    """Put the data staged beside a rendered page into its script element."""
+    before, opening, after = page.read_bytes().rpartition(b'id="report-data">')
+    data = (page.parent / _DATA).read_bytes()
+    page.write_bytes(before + opening + data + after.removeprefix(b"{}"))
 
 
 def _coded(packed: bytes) -> str:

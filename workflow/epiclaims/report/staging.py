@@ -59,10 +59,11 @@ def stage(
     for name, text in texts.items():
         (generated / f"{name}.qmd").write_text(f"{text}\n", encoding="utf-8")
 
-    rows = (row for o in outlines for row in verdicts.load(layout.verdicts(o.dossier.study.name)))
-    verdicts.write_table(generated / layout.claims.name, rows)
-    exhibits.offer("sec-all-claims", generated / layout.claims.name, layout.claims.name)
-    (generated / "data.html").write_text(exhibits.data(), encoding="utf-8")
+    if interactive:
+        rows = (row for study in studies for row in verdicts.load(layout.verdicts(study.name)))
+        verdicts.write_table(generated / layout.claims.name, rows)
+        exhibits.offer("sec-all-claims", generated / layout.claims.name, layout.claims.name)
+        exhibits.write_data()
     _write_variables(folder / "_variables.yml", chapters.variables)
     return [outline.chapter for outline in outlines if outline.chapter]
 
