@@ -1,4 +1,4 @@
-"""Studies in; tables, figures, verdicts and a report out. Settings: config/README.md."""
+# Studies in; tables, figures, verdicts and a report out. Settings: config/README.md.
 
 import os
 
@@ -18,6 +18,11 @@ include: "workflow/rules/simulate.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/claims.smk"
 include: "workflow/rules/report.smk"
+
+
+onstart:
+    if not workflow.non_local_exec:
+        forkserver.start()
 
 
 rule all:

@@ -218,3 +218,10 @@ def test_bad_claims_are_refused_with_their_line(claim, message):
 def test_a_swept_scenario_needs_a_point():
     with pytest.raises(InputError, match="pick a point"):
         check({"measure": "final(I)", "equals": 1}, sweep={"k": [0.1, 0.2]})
+
+
+def test_overriding_a_derived_parameter_leaves_its_inputs_known():
+    base = study({"measure": "at(I, 1)", "equals": 50}, sweep={"days": [2]})
+    spec = base.spec.scenarios["main"].model_copy(update={"parameters": {"k": "1 / days"}})
+    base.spec.scenarios["main"] = spec
+    assert epiclaims.check(override_study(base, [Override("k", "0.3")]))[0].computed == 70

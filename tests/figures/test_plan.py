@@ -78,7 +78,7 @@ def test_a_figure_cannot_take_a_diagram_s_name():
     [
         ("catalogue", "numpy"),
         ("captions", "matplotlib"),
-        ("draw", "matplotlib.figure pandas scipy numba sympy"),
+        ("draw", "matplotlib.figure pandas scipy llvmlite sympy"),
     ],
 )
 def test_imports_stay_light(module, absent):

@@ -63,7 +63,7 @@ def test_an_override_outdates_only_its_scenario(study):
 def test_a_change_to_the_code_is_noticed(study, tmp_path, monkeypatch, file, stages):
     copy = shutil.copytree(resources.PACKAGE, tmp_path / "package")
     monkeypatch.setattr(resources, "PACKAGE", copy)
-    for name in ("_code", "_software"):  # without their caches
+    for name in ("_code", "software"):  # without their caches
         monkeypatch.setattr(fingerprints, name, getattr(fingerprints, name).__wrapped__)
     before = prints(study)
     edit(copy / file, "import ", "import  ")

@@ -15,7 +15,6 @@ def test_the_wheel_builds_a_report_and_is_not_written_to(tmp_path):
     work.mkdir()
     installed = set(site.rglob("*"))
     environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
-    environment.pop("EPICLAIMS_CACHE")
 
     def python(*words):
         command = [sys.executable, *words]

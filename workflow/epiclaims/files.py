@@ -88,9 +88,3 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
-
-
-def cache_folder() -> Path:
-    """Where compiled kernels are kept: `$EPICLAIMS_CACHE`, which builds point into their output."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("EPICLAIMS_CACHE") or home / "epiclaims")

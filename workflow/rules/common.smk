@@ -1,13 +1,13 @@
-"""What every rule shares.
-
-A job's `fingerprint` hashes the part of the study and of the package that it uses, so it reruns
-when that part changes and not whenever the file does. Outputs are marked `update`, so that a
-failed job leaves the earlier result in place.
-"""
+# What every rule shares.
+#
+# A job's `fingerprint` hashes the part of the study and of the package that it uses, so it reruns
+# when that part changes and not whenever the file does. Outputs are marked `update`, so that a
+# failed job leaves the earlier result in place.
 
 import sys
 
 from epiclaims.errors import InputError
+from epiclaims.pipeline import forkserver
 from epiclaims.pipeline.job import tell
 from epiclaims.pipeline.rules import Rules
 

@@ -1,6 +1,5 @@
 """`epiclaims check`: tables and verdicts in one process."""
 
-import os
 from argparse import Namespace
 from collections.abc import Sequence
 
@@ -28,7 +27,6 @@ def main(options: Namespace) -> int:
     build = build_from(options)
     layout, receipts = build.layout, Receipts(build)
     studies = [validate_study(study, layout) for study in build.studies]
-    os.environ.setdefault("EPICLAIMS_CACHE", str(layout.kernels.absolute()))
     console = Console(soft_wrap=True, markup=False, highlight=False, emoji=False)
     for line in change_lines(build):
         console.print(line)

@@ -283,8 +283,9 @@ class Scenario:
         exprs += [definition.expr for definition in model.definitions.values()]
         exprs += [expr for expr, _ in self._parsed.values()]
         used = set(model.spec.parameters).union(*map(names, exprs))
-        if self.spec.fit:
-            used.update(re.findall(r"\w+", " ".join(self.spec.fit.observe.values())))
+        texts = [change.before for change in self._overridden.values()]
+        texts += self.spec.fit.observe.values() if self.spec.fit else []
+        used.update(re.findall(r"\w+", " ".join(texts)))
         for key, added in (("parameters", self.spec.parameters), ("sweep", self.spec.sweep)):
             for name in added:
                 if name not in used:

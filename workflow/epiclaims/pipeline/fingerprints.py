@@ -43,7 +43,8 @@ def _code() -> dict[tuple[str, ...], str]:
 
 
 @cache
-def _software(stage: str) -> str:
+def software(stage: str) -> str:
+    """A hash of the code and the libraries that can affect a stage."""
     unrelated = ("cli", "project", *_UNRELATED.get(stage, ()))
     code = [digest for parts, digest in _code().items() if parts[0] not in unrelated]
     return _digest([code, [version(library) for library in _LIBRARIES.get(stage, ())]])
@@ -61,7 +62,7 @@ class Fingerprints:
     def of(self, job: Job) -> str:
         if job not in self._known:
             inputs = [self.of(needed) for needed in self.build.needs(job)]
-            self._known[job] = _digest([str(job), _software(job.stage), self._part(job), inputs])
+            self._known[job] = _digest([str(job), software(job.stage), self._part(job), inputs])
         return self._known[job]
 
     def _part(self, job: Job) -> Any:

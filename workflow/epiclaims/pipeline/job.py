@@ -1,4 +1,4 @@
-"""The process that a rule starts: `python -m epiclaims.pipeline.job STAGE …`."""
+"""One job of the workflow, from its command line to its receipt and log."""
 
 import argparse
 import json
@@ -58,7 +58,7 @@ def perform(build: Build, job: Job, options: argparse.Namespace) -> int:
     return 0
 
 
-def main() -> int:
+def parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stage")
     parser.add_argument("--study", default="")
@@ -68,12 +68,15 @@ def main() -> int:
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--part", type=int, nargs=2, metavar=("INDEX", "COUNT"))
     parser.add_argument("--shards", type=Path, nargs="*", default=[])
-    options = parser.parse_args()
+    return parser
+
+
+def main(words: list[str]) -> int:
+    options = parser().parse_args(words)
     job, started = Job(options.stage, options.study, options.name), time.perf_counter()
     fault = ""
     try:
         build = Build(Config.model_validate_json(options.config))
-        os.environ.setdefault("EPICLAIMS_CACHE", str(build.layout.kernels.absolute()))
         status = perform(build, job, options)
     except InputError as error:
         status, fault = 2, str(error)
@@ -83,10 +86,10 @@ def main() -> int:
         status, fault = 3, f"The job '{job}' failed:\n{traceback.format_exc()}"
     if fault:
         tell(status, fault)
-    took = f"{time.perf_counter() - started:.2f} s after imports"
+    took = f"{time.perf_counter() - started:.2f} s"
     options.log.write_text(f"{job}: exit status {status}, {took}\n{fault}", encoding="utf-8")
     return status
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

@@ -12,7 +12,7 @@ from epiclaims.version import __version__
 
 FORMAT = 1
 _PACKAGES = (
-    "snakemake", "numpy", "scipy", "pandas", "matplotlib", "numba", "llvmlite", "sympy",
+    "snakemake", "numpy", "scipy", "pandas", "matplotlib", "llvmlite", "sympy",
     "pydantic", "pypandoc-binary", "typst",
 )  # fmt: skip
 

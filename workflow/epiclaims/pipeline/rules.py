@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from epiclaims.model.scenario import Scenario
-from epiclaims.pipeline import shards
+from epiclaims.pipeline import launch, shards
 from epiclaims.pipeline.build import Build, Job
 from epiclaims.pipeline.receipts import Receipts
 from epiclaims.study.config import merged_config
@@ -33,7 +33,7 @@ class Rules:
     def command(self) -> str:
         """The start of every job's command line."""
         settings = self.build.config.model_dump_json()
-        return shlex.join([sys.executable, "-Pm", "epiclaims.pipeline.job", "--config", settings])
+        return shlex.join([sys.executable, "-IS", launch.__file__, "--config", settings])
 
     def prepare(self, dry_run: bool) -> None:
         """Refuse bad input, and delete the receipts that no longer hold."""

@@ -40,10 +40,6 @@ class Layout:
     def theory(self, study: str) -> Path:
         return self.work / study / "theory.json"
 
-    @property
-    def kernels(self) -> Path:
-        return self.work / "kernels"
-
     def shards(self, study: str, scenario: str) -> Path:
         return self.work / study / "shards" / scenario
 
