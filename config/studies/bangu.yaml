@@ -77,20 +77,15 @@ figures:
     marks: [{x: first(S <= 0), label: all infected}]
     caption: Exponential growth from three cases at β = 0.02, capped at N = 100 (his Figure 1).
     alt: The number infected curves upward until it meets the cap of 100, and is flat after that.
-  seeds:
-    scenario: exponential-sweep
-    where: {beta: 0.02, I0: [1, 6, 9]}
+  exponential-sweep:
+    layers:
+      - {scenario: exponential-sweep, where: {beta: 0.02, I0: [1, 6, 9]}, label: Varying I₀}
+      - {scenario: exponential-sweep, where: {I0: 3, beta: [0.0067, 0.04, 0.06]}, label: Varying β}
     show: I
+    panels: layers
     x_range: [0, 365]
-    caption: The exponential model from 1, 6 and 9 first cases† (his Figure 2).
-    alt: Three curves of the same shape; those with more first cases reach 100 sooner.
-  rates:
-    scenario: exponential-sweep
-    where: {I0: 3, beta: [0.0067, 0.04, 0.06]}
-    show: I
-    x_range: [0, 365]
-    caption: The exponential model at three transmission rates† (his Figure 3).
-    alt: Two steep curves reach 100 within 100 days; the slowest is still far below it after a year.
+    caption: The exponential model with other first cases† and rates† (his Figures 2 and 3).
+    alt: More first cases shift the curve earlier. A higher rate steepens it; the lowest stays under 100.
   late-start:
     scenario: late-start
     where: {D: [15, 30, 45]}
@@ -105,18 +100,14 @@ figures:
     scenario: contact
     caption: With contact, growth slows as the susceptible run out (his Figure 5).
     alt: An S-shaped rise of the infected and its mirror image, crossing at 50.
-  contact-rates:
-    scenario: contact-sweep
-    where: {I0: 3, beta: [0.001, 0.04, 0.06]}
+  contact-sweep:
+    layers:
+      - {scenario: contact-sweep, where: {I0: 3, beta: [0.001, 0.04, 0.06]}, label: Varying β}
+      - {scenario: contact-sweep, where: {beta: 0.02, I0: [1, 6, 9]}, label: Varying I₀}
     show: I
-    caption: The contact model at three transmission rates† (his Figure 6).
-    alt: Two S-shaped curves reach 100; the slowest barely rises in two years.
-  contact-seeds:
-    scenario: contact-sweep
-    where: {beta: 0.02, I0: [1, 6, 9]}
-    show: I
-    caption: The contact model from 1, 6 and 9 first cases† (his Figure 7).
-    alt: Three S-shaped curves of the same steepness, shifted along the time axis.
+    panels: layers
+    caption: The contact model with other rates† and first cases† (his Figures 6 and 7).
+    alt: The rate sets how steep the S-shaped curve is; the first cases only shift it in time.
   recovery:
     scenario: sis
     where: {gamma: [0.001, 0.006, 0.009]}
@@ -128,7 +119,7 @@ figures:
     scenario: sis
     where: {gamma: [0.013, 0.0194, 0.02, 0.04]}
     show: S
-    caption: The susceptible for σ = β/γ above, at and below 1†, and the flat case (his Figure 9).
+    caption: The susceptible with σ = β/γ above, at and below 1 (his Figure 9†), and the flat case.
     alt: One curve falls towards 65, one is flat at 97, and two rise towards 100.
 
 claims:
@@ -136,6 +127,7 @@ claims:
     section: "1.1"
     says: Until the cap, the infected grow exponentially.
     scenario: exponential
+    label: largest gap
     measure: max(abs(I - min(I0 * (1 + beta)^t, N)))
     equals: 0
     within: 1e-6
@@ -210,7 +202,7 @@ claims:
     equals: 160
     within: 10%
     expect: refuted
-    reason: The run gives day {computed}, just outside the tolerance, as his own section 1.1 says.
+    reason: The run gives day {computed}, as his own section 1.1 does. That is just over 10% later.
     correction:
       says: It does so on day 178.
       equals: 178
@@ -258,6 +250,7 @@ claims:
     correction:
       says: The steepest slope is βN/4, whatever the first cases.
       across: max
+      label: largest relative gap
       measure: abs(max(I - previous(I)) / (beta * N / 4) - 1)
       equals: 0
       within: 0.01
@@ -345,6 +338,7 @@ claims:
       says: They never cross once γ is β/2 = 0.01 or more.
       scenario: sis-range
       across: first
+      label: least such γ
       measure: equilibrium(I) <= N / 2 + 1e-6
       equals: 0.01
       within: 1e-9
@@ -383,6 +377,7 @@ claims:
     values:
       gamma_flat: {across: argmin, measure: swing(S)}
       rate: {where: {gamma: 0.0194}, measure: beta}
+    label: σ of the flattest curve
     measure: rate / gamma_flat
     equals: 1.03
 

@@ -15,7 +15,7 @@ models:
 
 scenarios:
   least-squares: &school
-    title: SIR fitted by least squares
+    title: SIR
     model: sir
     method: ode
     initial: {S: 762, I: 1}
@@ -29,7 +29,6 @@ scenarios:
       loss: least-squares
   counts:
     <<: *school
-    title: SIR fitted as negative-binomial counts
     fit: {<<: *in-bed, loss: negative-binomial}
 
 figures:
@@ -63,7 +62,7 @@ claims:
     says: The fitted curve explains more than 90% of the variance in the number in bed.
     scenario: least-squares
     values:
-      percent: {measure: 100 * r_squared(), label: variance explained (%)}
+      percent: {measure: 100 * r_squared(), label: variance explained (%), decimals: 0}
       error: {measure: rmse(), label: root mean squared residual}
       reproduction: {measure: fitted(beta) / fitted(gamma), label: reproduction number}
     holds: percent > 90
@@ -72,7 +71,10 @@ claims:
     ours: true
     says: The fitted model accounts for the reported total of 512 boys who fell ill.
     scenario: least-squares
-    measure: N - final(S)
+    values:
+      ill: {measure: N - final(S), decimals: 0}
+    label: boys ever infected
+    measure: ill
     equals: 512
     within: 10%
     expect: refuted
@@ -86,7 +88,7 @@ claims:
       The fit sees only the number in bed on each day. To match that curve with one rate of
       recovery, it sends more boys to bed than fell ill, each for a shorter time.
     headline: >-
-      SIR follows the boarding school's curve closely, yet implies {computed} cases where
+      SIR follows the boarding school's curve closely, yet implies {ill} cases where
       {stated} were reported.
 
   - id: loss-matters
@@ -97,5 +99,5 @@ claims:
     values:
       counts: {scenario: counts, measure: fitted(gamma), label: negative-binomial estimate}
       top: {scenario: least-squares, measure: fitted_high(gamma), label: least-squares upper end}
-      ill: {scenario: counts, measure: N - final(S), label: boys infected}
+      ill: {scenario: counts, measure: N - final(S), label: boys infected, decimals: 0}
     holds: counts > top and ill > 1.1 * 512

@@ -69,7 +69,7 @@ scenarios:
     method: difference
     initial: {S: 97, I: 3}
     until: 2
-    sweep: {beta: {from: 0.02, to: 4, count: 65}, gamma: {from: 0.006, to: 1, count: 33}}
+    sweep: {beta: {from: 0.02, to: 4, count: 111}, gamma: {from: 0.006, to: 1, count: 57}}
 
 figures:
   stability:
@@ -104,6 +104,7 @@ claims:
     where: {gamma: 0.006}
     values:
       fraction: {scenario: fractions, measure: i}
+    label: largest gap
     measure: max(abs(I - N * fraction))
     equals: 0
     within: 1e-9
@@ -114,6 +115,7 @@ claims:
     where: {b: 0, c: 500}
     values:
       lesson: {scenario: lesson, measure: I}
+    label: largest gap
     measure: max(abs(I - lesson))
     equals: 0
     within: 1e-4
@@ -124,18 +126,28 @@ claims:
     where: {gamma: 0}
     values:
       lesson: {scenario: lesson, measure: I}
+    label: largest gap
     measure: max(abs(I - lesson))
     equals: 0
     within: 1
   - id: kim-contains-sis
     ours: true
-    says: With fleeting immunity Kim's SIRS is within one person of SIS, and with lasting immunity not.
+    says: With fleeting immunity Kim's SIRS is within one person of SIS.
     scenario: counts
     where: {gamma: 0.006}
     values:
       fleeting: {scenario: sirs, where: {b: 0.006, c: 500}, measure: I}
+    label: largest gap
+    holds: max(abs(I - fleeting)) < 1
+  - id: lasting-immunity-differs
+    ours: true
+    says: With lasting immunity it is not.
+    scenario: counts
+    where: {gamma: 0.006}
+    values:
       lasting: {scenario: sirs, where: {b: 0.006, c: 0.005}, measure: I}
-    holds: max(abs(I - fleeting)) < 1 < max(abs(I - lasting))
+    label: largest gap
+    holds: max(abs(I - lasting)) > 1
   - id: threshold-counts
     ours: true
     says: For Bangu and Saeedpour, R₀ is β/γ, their σ.
@@ -164,6 +176,7 @@ claims:
     where: {gamma: 0.503}
     across: max
     # With x = βI/(rN), the step x → r x (1 − x), multiplied through by rN/β.
+    label: largest gap
     measure: >
       abs(at(I, 2) - (1 + beta - gamma) * at(I, 1) * (1 - beta * at(I, 1) / ((1 + beta - gamma) * N)))
     equals: 0

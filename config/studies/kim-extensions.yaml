@@ -285,6 +285,7 @@ claims:
     values:
       runs: {scenario: vital-chance, measure: final(N)}
       ode: {measure: "at(N, 20)"}
+    label: ratio
     measure: runs / ode
     equals: 1
     within: 0.05
@@ -413,6 +414,7 @@ claims:
     <<: *lattice-claim
     says: While the infection lasts, the recovered gain (b − c)/(a + b + c) a step.
     where: {b: 1}
+    label: gain a step
     measure: (at(R, 1000) - at(R, 200)) / 800
     equals: (b - c) / (a + b + c)
     within: 10%

@@ -7,6 +7,7 @@ models:
   sirs:
     title: SIRS
     compartments: [S, I, R]
+    time_unit: arbitrary units
     parameters: {N: 400, a: 4, b: 1, c: 0.5}
     flows:
       - S -> I: a * S * I / N
@@ -49,6 +50,11 @@ scenarios:
     <<: *populations
     method: master
     distributions: [10, 20]
+  waiting:
+    <<: *populations
+    method: master
+    until: 0.1
+    sweep: {b: [2, 3]}
   size:
     <<: *populations
     method: gillespie
@@ -90,10 +96,15 @@ figures:
       deterministic curves (her Figure 3).
     alt: The means follow the dashed curves in A, B and D. In C the susceptible drift up towards 400.
   extinction:
-    scenario: exact
-    show: {Chance of extinction: prob(I == 0)}
+    show: prob(I == 0)
+    band: none
+    layers:
+      - {scenario: exact, where: {b: 1}, label: A}
+      - {scenario: exact, where: {b: 2}, label: B}
+      - {scenario: exact, where: {b: 3}, label: C}
+      - {scenario: exact, where: {b: 4}, label: D}
     y_label: Chance that no one is infected
-    caption: The exact chance that the infection has died out, for A to D (b = 1 to 4).
+    caption: The exact chance that the infection has died out, in each population.
     alt: The chance stays near zero for A and B, climbs steadily for C, and rises quickly to one for D.
   two-peaks:
     kind: distribution
@@ -163,7 +174,7 @@ claims:
     values:
       A: {where: {b: 1}, measure: final(I), label: infected in A}
       B: {where: {b: 2}, measure: final(I)}
-      C: {where: {b: 3}, measure: final(I)}
+      C: {where: {b: 3}, measure: final(I), decimals: 0}
       D: {where: {b: 4}, measure: final(I + R), label: not susceptible in D}
     holds: A > B > C > 0.5 > D
 
@@ -192,6 +203,7 @@ claims:
       d_s: {where: {b: 4}, measure: equilibrium(S) / N, label: D s}
       d_i: {where: {b: 4}, measure: equilibrium(I) / N, label: D i}
       d_r: {where: {b: 4}, measure: equilibrium(R) / N, label: D r}
+    label: largest gap
     measure: >
       max(abs(a_s - 1/4), abs(a_i - 1/4), abs(a_r - 1/2),
       abs(b_s - 1/2), abs(b_i - 1/10), abs(b_r - 2/5),
@@ -205,6 +217,7 @@ claims:
     says: The solver ends within half a person of each of them.
     scenario: long-run
     across: max
+    label: largest gap
     measure: >
       max(abs(final(S) - equilibrium(S)), abs(final(I) - equilibrium(I)),
       abs(final(R) - equilibrium(R)))
@@ -219,6 +232,7 @@ claims:
     values:
       adaptive: {scenario: ode, measure: I}
     across: max
+    label: largest gap
     measure: max(abs(I - adaptive))
     equals: 0
     within: 0.01
@@ -296,7 +310,7 @@ claims:
       holds: B > A > C > D
 
   - id: sigma-as-coded-a-s
-    <<: &coded {section: V.B, scenario: monte-carlo}
+    <<: &coded {section: V.B, scenario: monte-carlo, label: by her code}
     says: The printed code gives ⟨σ⟩ = 7.095 for S in population A.
     where: {b: 1}
     measure: step_partial_sd(S)
@@ -370,7 +384,7 @@ claims:
 
   - id: sigma-is-time-average
     section: V.B
-    says: That table holds the time-averaged standard deviations, such as 7.095 for S in A.
+    says: Her σ table holds time-averaged standard deviations, such as 7.095 for S in A.
     scenario: monte-carlo
     where: {b: 1}
     measure: step_sd(S)
@@ -378,7 +392,7 @@ claims:
     expect: refuted
     reason: >
       The code takes the square root inside its loop over samples, while the variance is still a
-      partial sum. The mean of √(k/n) over k is about 2/3, so the result is a third too small.
+      partial sum. The mean of √(k/n) over k is about 2/3, so the result is about a third too small.
     headline: >
       Kim's table of standard deviations reproduces to the last digit, but a misplaced square root
       makes it about a third too small: {stated} should be {computed}.
@@ -386,34 +400,36 @@ claims:
       says: For S in A the time-averaged standard deviation is 10.70.
       equals: 10.70
       values:
-        a_s: {where: {b: 1}, measure: step_sd(S)}
-        a_i: {where: {b: 1}, measure: step_sd(I)}
-        a_r: {where: {b: 1}, measure: step_sd(R)}
-        b_s: {where: {b: 2}, measure: step_sd(S)}
-        b_i: {where: {b: 2}, measure: step_sd(I)}
-        b_r: {where: {b: 2}, measure: step_sd(R)}
-        c_s: {where: {b: 3}, measure: step_sd(S)}
-        c_i: {where: {b: 3}, measure: step_sd(I)}
-        c_r: {where: {b: 3}, measure: step_sd(R)}
-        d_s: {where: {b: 4}, measure: step_sd(S)}
-        d_i: {where: {b: 4}, measure: step_sd(I)}
-        d_r: {where: {b: 4}, measure: step_sd(R)}
+        a_s: {where: {b: 1}, measure: step_sd(S), decimals: 2}
+        a_i: {where: {b: 1}, measure: step_sd(I), decimals: 2}
+        a_r: {where: {b: 1}, measure: step_sd(R), decimals: 2}
+        b_s: {where: {b: 2}, measure: step_sd(S), decimals: 2}
+        b_i: {where: {b: 2}, measure: step_sd(I), decimals: 2}
+        b_r: {where: {b: 2}, measure: step_sd(R), decimals: 2}
+        c_s: {where: {b: 3}, measure: step_sd(S), decimals: 2}
+        c_i: {where: {b: 3}, measure: step_sd(I), decimals: 2}
+        c_r: {where: {b: 3}, measure: step_sd(R), decimals: 2}
+        d_s: {where: {b: 4}, measure: step_sd(S), decimals: 2}
+        d_i: {where: {b: 4}, measure: step_sd(I), decimals: 2}
+        d_r: {where: {b: 4}, measure: step_sd(R), decimals: 2}
 
   - id: sigma-all-too-small
     ours: true
     section: V.B
-    says: Every entry of that table is below the true time average.
+    says: Every entry of her σ table is below the true time average.
     scenario: monte-carlo
     values:
       least:
         across: min
         label: least share
+        decimals: 2
         measure: >
           min(step_partial_sd(S) / step_sd(S), step_partial_sd(I) / step_sd(I),
           step_partial_sd(R) / step_sd(R))
       most:
         across: max
         label: greatest share
+        decimals: 2
         measure: >
           max(step_partial_sd(S) / step_sd(S), step_partial_sd(I) / step_sd(I),
           step_partial_sd(R) / step_sd(R))
@@ -426,10 +442,10 @@ claims:
     scenario: exact
     where: {b: 3}
     values:
-      extinct: {measure: 100 * final(prob(I == 0)), label: "% extinct by t = 20"}
-      everyone: {measure: final(S), label: mean S}
-      survivors: {measure: "final(mean(S, I > 0))", label: among survivors}
-      curve: {scenario: ode, measure: final(S), label: ODE}
+      extinct: {measure: 100 * final(prob(I == 0)), label: "% extinct by t = 20", decimals: 0}
+      everyone: {measure: final(S), label: mean S, decimals: 0}
+      survivors: {measure: "final(mean(S, I > 0))", label: among survivors, decimals: 0}
+      curve: {scenario: ode, measure: final(S), label: ODE, decimals: 0}
     holds: extinct > 50 and abs(survivors - curve) < 20 < abs(everyone - curve)
     headline: >
       Kim's population C leaves its deterministic curve because the infection dies out by chance,
@@ -444,6 +460,7 @@ claims:
     values:
       share:
         label: "% of the variance"
+        decimals: 0
         measure: >
           100 * final(prob(I == 0) * prob(I > 0) * (mean(S, I == 0) - mean(S, I > 0))^2 / sd(S)^2)
     holds: share > 50
@@ -460,6 +477,16 @@ claims:
       D: {where: {b: 4}, measure: final(prob(I == 0))}
     holds: A < B < C < D
 
+  - id: time-to-extinction
+    ours: true
+    section: VII
+    says: On average C loses the infection within her run of 20, and B only long after it.
+    scenario: waiting
+    values:
+      C: {where: {b: 3}, measure: extinction_time(), label: mean time in C, decimals: 1}
+      B: {where: {b: 2}, measure: extinction_time(), label: in B, decimals: 0}
+    holds: C < 20 and 10 * 20 < B
+
   - id: two-exact-methods-agree
     ours: true
     says: Gillespie's method and the master equation agree on C's chance of extinction.
@@ -467,6 +494,7 @@ claims:
       exact: {scenario: exact, where: {b: 3}, measure: final(prob(I == 0))}
     scenario: size
     where: {N: 400}
+    label: difference
     measure: final(prob(I == 0)) - exact
     equals: 0
     within: 0.05

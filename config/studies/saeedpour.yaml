@@ -127,6 +127,7 @@ claims:
     section: "1.3"
     says: S falls exactly as I rises.
     scenario: exponential
+    label: largest departure
     measure: max(abs(S + I - N))
     equals: 0
     within: 1e-6
@@ -163,7 +164,8 @@ claims:
     scenario: contact-sweep
     where: {I0: 3}
     values:
-      infected: {where: {beta: 0.005}, measure: final(I), label: infected after two years at 0.005}
+      infected: {where: {beta: 0.005}, measure: final(I), decimals: 0,
+        label: infected after two years at 0.005}
     holds: infected < 3.5
     expect: refuted
     reason: >
@@ -192,7 +194,7 @@ claims:
 
   - id: equilibrium-50
     section: "2.1"
-    says: With γ = 0.009 they settle at 50.
+    says: With γ = 0.009 the infected settle at 50.
     scenario: sis
     where: {gamma: 0.009}
     measure: equilibrium(I)
@@ -203,7 +205,7 @@ claims:
 
   - id: equilibrium-97
     section: "2.1"
-    says: With γ = 0.001 they settle at about 97.
+    says: With γ = 0.001 the infected settle at about 97.
     scenario: sis
     where: {gamma: 0.001}
     measure: equilibrium(I)
@@ -228,6 +230,7 @@ claims:
     says: After two years, each of the three runs is within half a person of the formula.
     scenario: sis
     across: max
+    label: largest gap
     measure: abs(final(I) - N * (1 - gamma / beta))
     equals: 0
     within: 0.5
@@ -242,7 +245,7 @@ claims:
     holds: turning > 0
     expect: refuted
     reason: >
-      The curve changes direction {turning} times. This map overshoots only when β − γ is above 1,
+      The curve never changes direction. This map overshoots only when β − γ is above 1,
       far from the rates used here.
     correction:
       says: The infected rise every day.
@@ -279,6 +282,7 @@ claims:
       slow to see well in two years, but it never stops.
     correction:
       says: It dies out like N/(βt).
+      label: I over that, at the end
       measure: final(I * beta * t / N)
       equals: 1
       within: 5%
@@ -290,6 +294,7 @@ claims:
     values:
       smooth: {scenario: sis-ode, measure: I}
     across: max
+    label: largest gap
     measure: max(abs(I - smooth))
     equals: 0
     within: 1  # person in 100
@@ -333,5 +338,6 @@ claims:
     says: Unlike the ODE, the daily map loses its endemic equilibrium's stability at β − γ = 2.
     scenario: sis
     where: {gamma: 0.006}
+    label: β − γ at the first cycle
     measure: doubling(beta, 1) - gamma
     equals: 2.000

@@ -65,6 +65,7 @@ claims:
     says: Those who leave S are those who enter I, so the total stays at 100.
     scenario: outbreak
     across: max
+    label: largest departure
     measure: max(abs(S + I - 100))
     equals: 0
     within: 1e-6
@@ -91,6 +92,7 @@ claims:
       half the people infected at t = {printed} and the derived one at t = {derived}.
     correction:
       says: With counts, the printed equation runs N = 100 times too fast.
+      label: ratio of the times
       measure: derived / printed
       equals: 100
       within: 1%
@@ -101,6 +103,7 @@ claims:
     values:
       printed: {scenario: printed-fractions, measure: I}
       derived: {scenario: outbreak, where: {beta: 0.4}, measure: I / N}
+    label: largest gap
     measure: max(abs(printed - derived))
     equals: 0
     within: 1e-6
@@ -110,6 +113,7 @@ claims:
     says: The solution is the logistic curve, to one part in a million.
     scenario: outbreak
     across: max
+    label: largest relative gap
     measure: max(abs(I * (1 + 99 * exp(-beta * t)) / 100 - 1))
     equals: 0
     within: 1e-6

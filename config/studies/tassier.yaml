@@ -48,12 +48,17 @@ scenarios:
   route:
     <<: *recovery
     until: 60
-    sweep: {beta: {from: 1, to: 4, count: 61}}
+    sweep: {beta: {from: 1.5, to: 4, count: 101}}
+  low-start:
+    <<: *recovery
+    parameters: {i0: 0.1}
+    until: 60
+    sweep: {beta: [2.8, 3.2, 4]}
   bifurcation:
     <<: *recovery
-    until: 360
+    until: 420
     keep_from: 300
-    sweep: {beta: {from: 1, to: 4, count: 401}}
+    sweep: {beta: {from: 1, to: 4, count: 601}}
   chaos: &chaos
     <<: *recovery
     parameters: {beta: 4}
@@ -104,25 +109,24 @@ figures:
     alt: Four zigzag curves, from one that flattens out to one with no pattern.
   cobwebs:
     kind: cobweb
-    scenario: contacts
-    where: {beta: [2.8, 3.2, 4]}
+    scenario: low-start
     show: I
     panels: beta
-    caption: Cobwebs of the map. The path winds in, settles on a cycle of two, or wanders.
+    caption: Cobwebs of the map, from 10% infected. The path winds in, settles on a cycle of two, or wanders.
     alt: Three parabolas with a diagonal; the path between them converges, loops, or fills the square.
   bifurcation:
     kind: bifurcation
     scenario: bifurcation
     x: beta
     show: I
-    caption: The infected fraction in periods 300 to 360, for β from 1 to 4.
+    caption: The infected fraction in periods 300 to 420, for β from 1 to 4.
     alt: One curve that splits in two at β = 3, splits again and again, and dissolves into a cloud.
   lyapunov:
     kind: sweep
     scenario: route
     show: {Lyapunov exponent: lyapunov()}
     y_range: [-1.5, 1]
-    y_label: Lyapunov exponent (per period)
+    y_label: Exponent (per period)
     marks: [{y: 0}]
     caption: Where the Lyapunov exponent is positive, nearby starts move apart.
     alt: The exponent is negative or zero up to about β = 3.55 and mostly positive beyond.
@@ -138,6 +142,7 @@ claims:
     says: After t periods, (αγ)ᵗ·I₀ people are infected.
     scenario: geometric
     across: max
+    label: largest relative gap
     measure: max(abs(I / ((alpha * gamma)^t * I0) - 1))
     equals: 0
     within: 1e-6
@@ -192,6 +197,7 @@ claims:
     says: From 0.8 they fall to that level without turning back.
     scenario: recovery
     where: {kappa: 0.5, i0: 0.8}
+    label: changes of direction
     measure: turns(I)
     equals: 0
 
@@ -258,8 +264,8 @@ claims:
     scenario: contacts
     where: {beta: 3}
     values:
-      low: {measure: "100 * min(at(I, 199), at(I, 200))", label: low % near period 200}
-      high: {measure: "100 * max(at(I, 199), at(I, 200))", label: high %}
+      low: {measure: "100 * min(at(I, 199), at(I, 200))", label: low % near period 200, decimals: 0}
+      high: {measure: "100 * max(at(I, 199), at(I, 200))", label: high %, decimals: 0}
     holds: abs(low - 32) <= 0.5 and abs(high - 35) <= 0.5
     expect: refuted
     reason: The infected bounce between {low}% and {high}%. His figures fit the susceptible.
@@ -288,6 +294,7 @@ claims:
     says: Cycles of four begin at β = 1 + √6.
     scenario: contacts
     where: {beta: 2.8}
+    label: β at the second doubling
     measure: doubling(beta, 2)
     equals: 1 + sqrt(6)
     within: 0.0005
@@ -320,7 +327,7 @@ claims:
 
   - id: chaos-80
     section: "5"
-    says: A start of 80% gives 51% (which he offers as a supposition).
+    says: At β = 4, a start of 80% gives 51% in period 50 (he offers this as a supposition).
     scenario: chaos
     where: {i0: 0.8}
     measure: at(I, 50)
@@ -337,13 +344,15 @@ claims:
     values:
       exact: {scenario: chaos-exact, measure: "100 * at(I, 50)", label: "% with 60 digits"}
       double: {measure: "100 * at(I, 50)", label: in double precision}
-      e79: {scenario: chaos-exact, where: {i0: 0.79}, measure: "100 * at(I, 50)"}
-      e80: {scenario: chaos-exact, where: {i0: 0.8}, measure: "100 * at(I, 50)"}
-      e81: {scenario: chaos-exact, where: {i0: 0.81}, measure: "100 * at(I, 50)"}
-      d79: {where: {i0: 0.79}, measure: "100 * at(I, 50)"}
-      r79: {scenario: chaos-reordered, where: {i0: 0.79}, measure: "100 * at(I, 50)"}
-      r80: {scenario: chaos-reordered, where: {i0: 0.8}, measure: "100 * at(I, 50)"}
-      r81: {scenario: chaos-reordered, where: {i0: 0.81}, measure: "100 * at(I, 50)"}
+      e79: {scenario: chaos-exact, where: {i0: 0.79}, measure: "100 * at(I, 50)", decimals: 1}
+      e80: {scenario: chaos-exact, where: {i0: 0.8}, measure: "100 * at(I, 50)", decimals: 1}
+      e81: {scenario: chaos-exact, where: {i0: 0.81}, measure: "100 * at(I, 50)", decimals: 1}
+      d79: {where: {i0: 0.79}, measure: "100 * at(I, 50)", decimals: 1}
+      d80: {where: {i0: 0.8}, measure: "100 * at(I, 50)", decimals: 1}
+      d81: {where: {i0: 0.81}, measure: "100 * at(I, 50)", decimals: 1}
+      r79: {scenario: chaos-reordered, where: {i0: 0.79}, measure: "100 * at(I, 50)", decimals: 1}
+      r80: {scenario: chaos-reordered, where: {i0: 0.8}, measure: "100 * at(I, 50)", decimals: 1}
+      r81: {scenario: chaos-reordered, where: {i0: 0.81}, measure: "100 * at(I, 50)", decimals: 1}
     holds: abs(exact - double) > 1
     headline: >
       Tassier's figures for chaos reproduce, but only with his rounding: from a start of 79%, period

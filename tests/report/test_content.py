@@ -119,6 +119,15 @@ def test_an_unexpected_verdict_is_flagged_and_withdraws_its_prose(project):
     assert "At most" in text
 
 
+def test_a_contradicted_claim_that_no_section_names_withdraws_them_all(project):
+    peak, level, ordered = project.town.spec.claims
+    claims = [peak, level, ordered.model_copy(update={"holds": "mid > slow"})]
+    town = replace(project.town, spec=project.town.spec.model_copy(update={"claims": claims}))
+    text = project.judged(town).page().text
+    assert "a claim elsewhere in this chapter has changed its verdict" in text
+    assert "At most" not in text and "An opening with no numbers" in text
+
+
 def test_only_bundled_studies_are_called_model_labelled(page, computed):
     assert "model-labelled" not in page.text
     bundled = replace(computed.town, path=resources.STUDIES / "town.yaml")

@@ -10,7 +10,7 @@ from epiclaims.analysis.measures.language import measure_of
 from epiclaims.analysis.measures.over_time import decide
 from epiclaims.analysis.outcomes import Results
 from epiclaims.claims.measuring import contexts, reduce_points
-from epiclaims.claims.numbers import literal, rounded, tolerance, with_error
+from epiclaims.claims.numbers import for_prose, literal, rounded, tolerance, with_error
 from epiclaims.claims.plan import PLACEHOLDER, Check, Claim, correction_id, plan_claims
 from epiclaims.claims.verdicts import Checked
 from epiclaims.errors import Undefined
@@ -66,8 +66,11 @@ def _judge(check: Check, claim: Claim, study: Study) -> Checked:
     )
     try:
         points = contexts(check)
-        named = {name: _estimates(Name(name), points) for name in _numbers(check)}
-        numbers |= {name: _listed([*map(rounded, found)], found) for name, found in named.items()}
+        for name in _numbers(check):
+            found = _estimates(Name(name), points)
+            numbers[name] = _listed(
+                [for_prose(e, spec.values[name].decimals) for e in found], found
+            )
         return _TESTS[test](check, points, blank)
     except Undefined as undefined:
         return replace(blank, note=str(undefined))

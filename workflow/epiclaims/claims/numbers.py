@@ -56,6 +56,12 @@ def rounded(estimate: Estimate, resolution: float = math.inf) -> str:
     return text.rstrip("0").rstrip(".") if "." in text and not sampled else text
 
 
+def for_prose(estimate: Estimate, decimals: int | None) -> str:
+    if decimals is None or not abs(estimate.value) < 1e15:
+        return rounded(estimate)
+    return f"{estimate.value:z,.{decimals}f}".replace("-", "−")
+
+
 def with_error(estimate: Estimate, resolution: float = math.inf) -> str:
     text = rounded(estimate, resolution)
     if 0 < estimate.error < math.inf:

@@ -19,6 +19,7 @@ from epiclaims.study.load import bundled_studies
 _DOUBTS = {
     "unexpected": "a verdict that it rests on is not the expected one",
     "what-if": "an override has changed the results that it describes",
+    "stray": "a claim elsewhere in this chapter has changed its verdict",
     "absent": "it draws on a study that is not in this report",
 }
 _NOUNS = {"sec": "a section", "fig": "a figure", "tbl": "a table"}
@@ -75,7 +76,8 @@ class Chapters:
             else:
                 parts.append(text)
         if withheld:
-            why = md.listed([text for doubt, text in _DOUBTS.items() if doubt in doubts])
+            reasons = doubts - {"stray"} or doubts
+            why = md.listed([text for doubt, text in _DOUBTS.items() if doubt in reasons])
             parts.insert(0, md.div([f"The text of this section is left out: {why}."], "withheld"))
         if section.heading and section is not chapter.sections[0]:
             parts.insert(0, prose.block(section.heading))
@@ -83,7 +85,10 @@ class Chapters:
 
     def _doubts(self, outline: Outline, chapter: Chapter, section: Section) -> set[str]:
         doubts: set[str] = set()
-        for shortcode in chapter.shortcodes_in([section.heading, section.blocks]):
+        shortcodes = list(chapter.shortcodes_in([section.heading, section.blocks]))
+        if shortcodes and self._stray_contradiction(outline, chapter):
+            doubts.add("stray")
+        for shortcode in shortcodes:
             if piece := outline.included.get(shortcode):
                 tabled = outline.tabled if piece.kind == "claims" else []
                 for touched in (piece, *(Piece("claim", name) for name in tabled)):
@@ -94,6 +99,14 @@ class Chapters:
             else:
                 doubts.add("absent")
         return doubts
+
+    def _stray_contradiction(self, outline: Outline, chapter: Chapter) -> bool:
+        """Whether a claim that no section names has changed its verdict. Any may rest on it."""
+        used = (self.numbers.get(shortcode.target) for shortcode in chapter.shortcodes)
+        named = {claim for owner, claim, _ in filter(None, used) if owner is outline}
+        named |= {piece.name for piece in outline.included.values() if piece.kind == "claim"}
+        rows = (row for name, e in outline.entries.items() if name not in named for row in e.rows)
+        return any(row.verdict != row.expected for row in rows)
 
     @cached_property
     def withheld(self) -> set[str]:

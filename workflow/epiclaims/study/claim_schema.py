@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from epiclaims.study.fields import Formula, Name, Slug, Strict, Text, one_of, problem
+from epiclaims.study.fields import Formula, Name, Slug, Strict, Text, Whole, one_of, problem
 
 Verdict = Literal["confirmed", "refuted", "inconclusive"]
 Across = Literal["min", "max", "argmin", "argmax", "first"]
@@ -27,6 +27,9 @@ class ValueSpec(Selection):
 
     measure: Formula = Field(description="What to measure.")
     label: Text = Field("", description="What the report calls it. Default: its name.")
+    decimals: Whole | None = Field(
+        None, ge=0, le=15, description="How many decimals prose shows. Default: four digits."
+    )
 
 
 class CheckSpec(Selection):
@@ -92,6 +95,6 @@ class ClaimSpec(CheckSpec):
             return None
         keys = ["scenario", "where"] if fix.scenario is None else []
         if fix.measure is None and fix.holds is None:
-            keys += ["measure", "across"]
+            keys += ["measure", "across", "label"]
         taken = {key: getattr(self, key) for key in keys if key not in fix.model_fields_set}
         return fix.model_copy(update=taken | {"values": self.values | fix.values})

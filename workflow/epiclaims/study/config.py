@@ -60,7 +60,7 @@ class Config(Strict):
 
 def read_config(path: Path) -> Config:
     source = _source(path)
-    return Config() if source.data is None else validate(Config, source)
+    return Config.model_validate({}) if source.data is None else validate(Config, source)
 
 
 def merged_config(values: Mapping[str, Any], files: Iterable[Path]) -> Config:
