@@ -22,7 +22,7 @@ include: "workflow/rules/report.smk"
 
 onstart:
     if not workflow.non_local_exec:
-        forkserver.start()
+        os.environ.update(forkserver.start(plan.build.config))
 
 
 rule all:

@@ -14,6 +14,7 @@ from epiclaims import resources
 from epiclaims.cli.options import build_from, sole_use
 from epiclaims.errors import InputError
 from epiclaims.files import write_text
+from epiclaims.pipeline import forkserver
 from epiclaims.pipeline.build import Build
 from epiclaims.pipeline.job import MESSAGES, closing_words
 from epiclaims.pipeline.receipts import Receipts
@@ -31,8 +32,12 @@ def main(options: Namespace) -> int:
         status, text = closing_words(build)
         print(f"Nothing to be done.\n{text}")
         return status
+    environment = dict(os.environ)
+    if not options.snakemake:  # which might choose a cluster, or run nothing
+        # Started now, it does its imports while Snakemake does its own.
+        environment |= forkserver.start(build.settings(Path.cwd()), {job.stage for job in outdated})
     with sole_use(build) as lock, undone_on_bad_input(build):
-        code, messages, log = _snakemake(build, options, lock)
+        code, messages, log = _snakemake(build, options, environment, lock)
         if faults := [text for status, text in messages if status == 2]:
             raise _Relayed("\n".join(dict.fromkeys(faults)))
     for status, text in messages:
@@ -57,7 +62,7 @@ def _working_folder(out: Path) -> Path:
 
 
 def _snakemake(
-    build: Build, options: Namespace, lock: int
+    build: Build, options: Namespace, environment: dict[str, str], lock: int
 ) -> tuple[int, list[tuple[int, str]], str]:
     """Run the workflow: its exit status, the jobs' messages, and any output not yet shown."""
     out = build.layout.root.resolve()
@@ -73,7 +78,7 @@ def _snakemake(
     command[3:3] = ["--cores", str(options.cores), "--nocolor"]  # the user's own come later and win
     with subprocess.Popen(
         command,
-        env=os.environ | {"EPICLAIMS_CONFIG": str(config), MESSAGES: str(messages)},
+        env=environment | {"EPICLAIMS_CONFIG": str(config), MESSAGES: str(messages)},
         stderr=None if options.snakemake else subprocess.PIPE,
         encoding="utf-8",
         errors="replace",

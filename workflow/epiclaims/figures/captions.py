@@ -2,7 +2,7 @@
 
 from epiclaims.analysis.outcomes import Results
 from epiclaims.figures import wording
-from epiclaims.figures.catalogue import diagrams_of
+from epiclaims.figures.catalogue import diagrams_of, figures_of
 from epiclaims.figures.flow_graph import MOST_LABELS, arrows_of, components
 from epiclaims.figures.layers import Layer, multiple_of
 from epiclaims.figures.looks import SPREAD_LINES
@@ -42,9 +42,9 @@ _BANDS = {
 def caption(results: Results, name: str) -> str:
     if scenario := diagrams_of(results.study).get(name):
         return _diagram_caption(results.scenario(scenario).model)
+    if written := _written(results, name, "caption"):
+        return written
     plan = plan_figure(results, name)
-    if plan.spec.caption and not plan.changed:
-        return plan.spec.caption
     sources = "; ".join(dict.fromkeys(_source(layer) for layer in plan.layers))
     return " ".join([f"{_subject(plan, opening=True)} ({sources}).", *_reading(plan)])
 
@@ -52,11 +52,17 @@ def caption(results: Results, name: str) -> str:
 def alt_text(results: Results, name: str) -> str:
     if scenario := diagrams_of(results.study).get(name):
         return _diagram_alt(results.scenario(scenario).model)
+    if written := _written(results, name, "alt"):
+        return written
     plan = plan_figure(results, name)
-    if plan.spec.alt and not plan.changed:
-        return plan.spec.alt
     panels = f" in {len(plan.panels)} panels" if len(plan.panels) > 1 else ""
     return f"{_PICTURES[plan.spec.kind]}{panels}: {_subject(plan, opening=False)}."
+
+
+def _written(results: Results, name: str, key: str) -> str:
+    """The study's own text, unless an override has changed what the figure shows."""
+    spec = figures_of(results.study)[name]
+    return "" if results.study.changed_scenarios & set(spec.scenarios()) else getattr(spec, key)
 
 
 def _subject(plan: Plan, opening: bool) -> str:

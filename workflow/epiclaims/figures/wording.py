@@ -56,7 +56,6 @@ _PHRASES = {
     ("extinction_time", 0): "mean time to extinction",
     ("period", 1): "period of {}",
     ("lyapunov", 0): "Lyapunov exponent",
-    ("extinction_time", 0): "mean time to extinction",
     ("fitted", 1): "fitted {}",
 }
 _TIMES = ("argmax", "argmin", "first", "crossing", "extinction_time", "period")

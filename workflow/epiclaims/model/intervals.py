@@ -161,11 +161,13 @@ def surge_times(
             seen = evaluate(part, {**parameters, "t": np.array([left, middle, right])})
             low, high = bounds(part, fixed | {"t": (left, right)})
             with np.errstate(invalid="ignore"):
-                unseen = np.maximum(high - seen.max(axis=0), seen.min(axis=0) - low)
-                hidden = unseen > 0.01 * np.abs(seen).max(axis=0) + 1e-12
-            if not hidden.any() or len(cuts) + hidden.sum() > 5_000:
+                notable = 0.01 * np.abs(seen).max(axis=0) + 1e-12
+                hidden = np.maximum(high - seen.max(axis=0), seen.min(axis=0) - low) > notable
+                # Loose bounds alone call for a closer look, but not for a restart.
+                bent = np.abs(seen[1] - (seen[0] + seen[2]) / 2) > notable
+            cuts.update(np.concatenate([left[bent], middle[bent], right[bent]]).tolist())
+            if not hidden.any() or max(len(cuts), hidden.sum()) > 5_000:
                 break
-            cuts.update(middle[hidden].tolist())
             left, right = _halves(left[hidden], right[hidden])
     return sorted(cuts - {start, end})
 

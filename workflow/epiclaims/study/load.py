@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from epiclaims import limits, resources
@@ -76,15 +76,9 @@ class _Library(Strict):
 
 @cache
 def library() -> tuple[dict[str, ModelSpec], Source]:
-    source = read_yaml(Path(__file__).with_name("library.yaml"))
+    path = Path(__file__).with_name("library.yaml")
+    source = reader.parse(path.read_text(encoding="utf-8"), str(path))
     return validate(_Library, source).models, source
-
-
-def read_yaml(path: Path) -> Source:
-    source = reader.parse(read_text(path, limits.STUDY_BYTES), str(path))
-    if source.data is None:
-        raise InputError("the file is empty", Place(str(path), 1))
-    return source
 
 
 def bundled_studies() -> dict[str, Path]:
@@ -111,5 +105,12 @@ def read_study(study: str | os.PathLike[str]) -> Study:
             Place(str(path)),
             "use letters, digits, spaces, '-' and '_'",
         )
-    source = read_yaml(path)
+    return _parse_study(path, read_text(path, limits.STUDY_BYTES))
+
+
+@lru_cache(maxsize=64)
+def _parse_study(path: Path, text: str) -> Study:
+    source = reader.parse(text, str(path))
+    if source.data is None:
+        raise InputError("the file is empty", Place(str(path), 1))
     return Study(path.stem, path, validate(StudySpec, source), source)
