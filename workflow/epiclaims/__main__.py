@@ -1,5 +1,5 @@
 import sys
 
-from epiclaims.cli.main import main
+from epiclaims.cli.main import program
 
-sys.exit(main())
+sys.exit(program())

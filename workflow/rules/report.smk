@@ -27,6 +27,7 @@ rule render:
         layout.log("report", "{name}"),
     wildcard_constraints:
         name="html|pdf",
+    priority: 1
     localrule: True
     params:
         fingerprint=plan.fingerprint("report"),

@@ -1,6 +1,8 @@
 """The command line: arguments in, exit status out."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -62,6 +64,13 @@ def _parser() -> argparse.ArgumentParser:
     command("list", "list the bundled studies and models")
     command("schema", "print the JSON Schema of study files")
     return parser
+
+
+def program() -> int:
+    """`main` as a process of its own, which is short and has little garbage to collect."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    return main()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -22,6 +22,12 @@ from epiclaims.pipeline.rollback import undone_on_bad_input
 from epiclaims.pipeline.rules import outdated_jobs
 from epiclaims.pipeline.summary import change_lines
 
+# Snakemake's own entry point, without the second that it spends collecting garbage.
+_SNAKEMAKE = (
+    "import atexit, gc, sys; gc.set_threshold(100_000); atexit.register(gc.freeze); "
+    "sys.argv[0] = 'snakemake'; from snakemake.cli import main; main()"
+)
+
 
 def main(options: Namespace) -> int:
     build = build_from(options)
@@ -71,11 +77,11 @@ def _snakemake(
     write_text(config, build.settings(folder).model_dump_json(indent=1))
     write_text(messages, "")
     command = [
-        *(sys.executable, "-Pm", "snakemake"),
+        *(sys.executable, "-Pc", _SNAKEMAKE),
+        *("--cores", str(options.cores), "--nocolor"),  # the user's own come later, and win
         *(_as_target(word, out, folder) for word in options.snakemake),
         *("--snakefile", str(resources.SNAKEFILE), "--directory", str(folder), "--nolock"),
     ]
-    command[3:3] = ["--cores", str(options.cores), "--nocolor"]  # the user's own come later and win
     with subprocess.Popen(
         command,
         env=environment | {"EPICLAIMS_CONFIG": str(config), MESSAGES: str(messages)},

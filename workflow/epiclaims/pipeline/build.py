@@ -28,6 +28,9 @@ class Job:
         return f"{self.stage} {'/'.join(filter(None, (self.study, self.name)))}".strip()
 
 
+_REPORTS = (Job("report", name="html"), Job("report", name="pdf"))
+
+
 class Build:
     """Studies are read when first asked for, since most jobs need only one."""
 
@@ -84,9 +87,9 @@ class Build:
                 return [job for name in self.paths for job in self.simulations(name)]
             case "report":
                 drawings = [job for name in self.paths for job in self.drawings(name)]
-                return [*drawings, Job("claims_table"), Job("provenance")]
+                return [*drawings, *self.needs(Job("claims_table")), Job("provenance")]
             case "verdict":
-                return [Job("report", name="html"), Job("report", name="pdf")]
+                return [Job("claims_table"), *_REPORTS]
         return []
 
     def jobs(self) -> Iterator[Job]:
@@ -94,8 +97,7 @@ class Build:
             yield from self.simulations(study.name)
             yield from self.drawings(study.name)
             yield Job("claims", study.name)
-        yield from (Job("claims_table"), Job("provenance"))
-        yield from (*self.needs(Job("verdict")), Job("verdict"))
+        yield from (Job("claims_table"), Job("provenance"), *_REPORTS, Job("verdict"))
 
     def outputs(self, job: Job) -> list[Path]:
         """The files that a job always writes. Its receipt lists any others."""

@@ -71,6 +71,7 @@ def start(config: Config, stages: Iterable[str] = ()) -> dict[str, str]:
 def serve(listener: socket.socket, config: Config, stages: Iterable[str]) -> None:
     """Fork a job for each connection, until standard input closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)
     with suppress(InputError):  # the job that meets it will report it
         for name in (build := Build(config)).paths:
             build.study(name)
