@@ -102,7 +102,9 @@ def test_bounds_hold_every_value_and_close_in(y_varies):
     inside = {"x": x + span * shares[:, None, None], "y": y + y_varies * span * shares[:, None]}
     for expr, (low, high) in zip(exprs, found, strict=True):
         values = evaluate(expr, inside)
-        assert not ((values < low - 1e-12) | (values > high + 1e-12)).any()
+        # NumPy's powers differ from the C library's in the last bit on some processors.
+        lower, upper = np.nextafter(low, -np.inf) - 1e-12, np.nextafter(high, np.inf) + 1e-12
+        assert not ((values < lower) | (values > upper)).any()
         smooth = (span < 1e-9) & (x % 1 != 0) & (y % 1 != 0) & (np.abs(values[0, 0]) < 100)
         assert smooth.any() and (high[smooth] - low[smooth] < 1e-5).all()
 
