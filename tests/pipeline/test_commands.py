@@ -1,6 +1,7 @@
 """`check`, `init`, `list` and `schema`, called as a shell would but in this process."""
 
 import json
+import re
 from xml.etree import ElementTree
 
 import jsonschema
@@ -75,6 +76,16 @@ def test_an_override_makes_what_ifs_of_only_the_claims_it_reaches(study):
 def test_bad_overrides(study, capsys, setting, message):
     assert main(["check", "study.yaml", "--set", setting]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("I: 1}", "I: days - 3}"), ("gamma * I", "gamma * I * sqrt(days - 3)")]
+)
+def test_an_error_in_a_sound_file_names_the_override(study, capsys, old, new):
+    edit(study, old, new)
+    assert main(["check", "study.yaml"]) == 0
+    assert main(["check", "study.yaml", "--set", "days=2"]) == 2
+    assert re.match(r"study.yaml:\d+: .* \(overridden: days=2\)\n", capsys.readouterr().err)
 
 
 def test_bad_input_found_halfway_leaves_the_results_as_they_were(study, capsys):

@@ -15,6 +15,7 @@ from epiclaims.files import replacing
 from epiclaims.model.run import Run
 from epiclaims.model.scenario import Scenario
 from epiclaims.study.config import Config
+from epiclaims.study.overrides import naming_overrides
 from epiclaims.study.schema import SAMPLED, ScenarioSpec
 
 _MOST_SHARDS = 2_000
@@ -48,11 +49,12 @@ def memory_for(scenario: Scenario) -> int:
 
 
 def solve(scenario: Scenario, run: Run, threads: int = 1) -> Solution:
-    if run.spec.fit is None:
-        return engines.solve(run, threads)
-    from epiclaims.analysis.fit import fit
+    with naming_overrides(scenario.study, scenario.name):
+        if run.spec.fit is None:
+            return engines.solve(run, threads)
+        from epiclaims.analysis.fit import fit
 
-    return fit(scenario, run)
+        return fit(scenario, run)
 
 
 def write_shard(path: Path, scenario: Scenario, index: int, count: int, threads: int) -> None:
@@ -67,7 +69,9 @@ def write_shard(path: Path, scenario: Scenario, index: int, count: int, threads:
             if last - first == units:
                 piece = solve(scenario, run, threads)
             else:
-                piece = engines.engine(run.spec.method).sample(run, first, last - first, threads)
+                sample = engines.engine(run.spec.method).sample
+                with naming_overrides(scenario.study, scenario.name):
+                    piece = sample(run, first, last - first, threads)
             pickle.dump((point, piece), stream)
 
 

@@ -5,12 +5,14 @@ from epiclaims.claims.plan import plan_claims
 from epiclaims.figures.plan import check_figures
 from epiclaims.model.scenario import build_scenarios
 from epiclaims.study.load import Study
+from epiclaims.study.overrides import naming_overrides
 from epiclaims.tables.layout import Layout
 
 
 def validate_study(study: Study, layout: Layout) -> Results:
     """Check all of a study that can be checked without running it."""
-    results = Results(study, layout, build_scenarios(study))
+    with naming_overrides(study):
+        results = Results(study, layout, build_scenarios(study))
     for name, spec in study.spec.scenarios.items():
         if spec.fit:
             from epiclaims.analysis.fit import check_fit

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from pydantic import ValidationError
@@ -66,6 +67,21 @@ def override_study(study: Study, overrides: Sequence[Override]) -> Study:
                 changes.append(changed[1])
     spec = study.spec.model_copy(update={"scenarios": scenarios})
     return replace(study, spec=spec, changes=tuple(changes))
+
+
+@contextmanager
+def naming_overrides(study: Study, scenario: str | None = None) -> Iterator[None]:
+    """Add the overrides in force to an error in a file, since the file alone may be sound."""
+    try:
+        yield
+    except InputError as error:
+        changes = [change for change in study.changes if scenario in (None, change.scenario)]
+        if not changes or not error.place or not error.place.line:
+            raise
+        settings = ", ".join(dict.fromkeys(f"{c.name}={c.after}" for c in changes))
+        raise InputError(
+            f"{error.cause} (overridden: {settings})", error.place, error.hint
+        ) from None
 
 
 def _values(study: Study, scenario: str) -> dict[str, str]:
