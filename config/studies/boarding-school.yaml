@@ -15,7 +15,7 @@ models:
 
 scenarios:
   least-squares: &school
-    title: SIR
+    title: First fit
     model: sir
     method: ode
     initial: {S: 762, I: 1}
@@ -29,6 +29,7 @@ scenarios:
       loss: least-squares
   counts:
     <<: *school
+    title: Second fit
     fit: {<<: *in-bed, loss: negative-binomial}
 
 figures:
