@@ -135,3 +135,20 @@ def test_a_killed_build_is_finished_by_the_next(folder):
     run(folder)
     assert table.read_bytes() == whole
     assert (folder / "results/my tówn/figures/curve.svg").read_text().rstrip().endswith("</svg>")
+
+
+@pytest.mark.parametrize(("sign", "send"), [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)])
+def test_a_stopped_build_says_so_and_leaves_no_process(folder, sign, send):
+    command = [*EPICLAIMS, "run", TOWN, "--renderer", "embedded"]
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as build:
+        next(line for line in build.stdout if b"simulate" in line)
+        send(build.pid, sign)
+        build.stdout.read()  # which ends when the last process that shares it does
+    assert build.returncode == 128 + sign
+    assert not (folder / "results/report.html").exists()

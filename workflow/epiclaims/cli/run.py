@@ -90,12 +90,12 @@ def _snakemake(
         errors="replace",
         pass_fds=[lock],
     ) as process:
-        previous = signal.signal(signal.SIGTERM, lambda *_: process.terminate())
+        previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
         try:
             log = _follow(process.stderr or [])
             process.wait()
-        except KeyboardInterrupt:
-            process.send_signal(signal.SIGINT)
+        except (KeyboardInterrupt, SystemExit) as stop:
+            process.send_signal(signal.SIGTERM if isinstance(stop, SystemExit) else signal.SIGINT)
             process.communicate()
             raise
         finally:
