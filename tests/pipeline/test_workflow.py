@@ -6,6 +6,7 @@ import re
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from hashlib import sha256
 
 import pytest
@@ -137,18 +138,29 @@ def test_a_killed_build_is_finished_by_the_next(folder):
     assert (folder / "results/my tówn/figures/curve.svg").read_text().rstrip().endswith("</svg>")
 
 
-@pytest.mark.parametrize(("sign", "send"), [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)])
-def test_a_stopped_build_says_so_and_leaves_no_process(folder, sign, send):
-    command = [*EPICLAIMS, "run", TOWN, "--renderer", "embedded"]
+@pytest.mark.parametrize(
+    ("sign", "send", "status"),
+    [
+        (signal.SIGINT, os.killpg, 130),
+        (signal.SIGTERM, os.kill, 143),
+        (signal.SIGKILL, os.kill, -9),
+    ],
+)
+def test_a_stopped_build_stops_its_jobs(folder, sign, send, status):
+    edit(folder / TOWN, "until: 5, samples: 90", "until: 1e5, every: 1e4, samples: 90000")
     with subprocess.Popen(
-        command,
+        [*EPICLAIMS, "run", TOWN, "--renderer", "embedded"],
         cwd=folder,
         stdout=subprocess.PIPE,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as build:
-        next(line for line in build.stdout if b"simulate" in line)
+        next(line for line in build.stdout if b"noisy" in line)
         send(build.pid, sign)
-        build.stdout.read()  # which ends when the last process that shares it does
-    assert build.returncode == 128 + sign
-    assert not (folder / "results/report.html").exists()
+        try:
+            build.communicate(timeout=120)  # the output ends when the last process that has it does
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(build.pid, signal.SIGKILL)
+    assert build.returncode == status
+    assert not (folder / "results/my tówn/tables/noisy.csv").exists()

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from epiclaims import resources
+from epiclaims.cli import scheduler
 from epiclaims.cli.options import build_from, sole_use
 from epiclaims.errors import InputError
 from epiclaims.files import write_text
@@ -21,12 +22,6 @@ from epiclaims.pipeline.receipts import Receipts
 from epiclaims.pipeline.rollback import undone_on_bad_input
 from epiclaims.pipeline.rules import outdated_jobs
 from epiclaims.pipeline.summary import change_lines
-
-# Snakemake's own entry point, without the second that it spends collecting garbage.
-_SNAKEMAKE = (
-    "import atexit, gc, sys; gc.set_threshold(100_000); atexit.register(gc.freeze); "
-    "sys.argv[0] = 'snakemake'; from snakemake.cli import main; main()"
-)
 
 
 def main(options: Namespace) -> int:
@@ -76,8 +71,9 @@ def _snakemake(
     config, messages = out / ".work" / "config.yaml", out / ".work" / "messages"
     write_text(config, build.settings(folder).model_dump_json(indent=1))
     write_text(messages, "")
+    watched, held = os.pipe()
     command = [
-        *(sys.executable, "-Pc", _SNAKEMAKE),
+        *(sys.executable, "-Pm", scheduler.__name__, str(watched)),
         *("--cores", str(options.cores), "--nocolor"),  # the user's own come later, and win
         *(_as_target(word, out, folder) for word in options.snakemake),
         *("--snakefile", str(resources.SNAKEFILE), "--directory", str(folder), "--nolock"),
@@ -88,18 +84,24 @@ def _snakemake(
         stderr=None if options.snakemake else subprocess.PIPE,
         encoding="utf-8",
         errors="replace",
-        pass_fds=[lock],
+        pass_fds=[lock, watched],
     ) as process:
         previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
         try:
             log = _follow(process.stderr or [])
             process.wait()
         except (KeyboardInterrupt, SystemExit) as stop:
-            process.send_signal(signal.SIGTERM if isinstance(stop, SystemExit) else signal.SIGINT)
-            process.communicate()
+            if not options.snakemake:
+                # A local build is safe to kill, and Snakemake can miss Ctrl-C or hang on it.
+                process.kill()
+            elif isinstance(stop, SystemExit):
+                process.terminate()  # it may have a cluster's jobs to see to
+            process.wait()
             raise
         finally:
             signal.signal(signal.SIGTERM, previous)
+            os.close(watched)
+            os.close(held)
     told = [tuple(json.loads(line)) for line in messages.read_text(encoding="utf-8").splitlines()]
     return process.returncode, told, log
 

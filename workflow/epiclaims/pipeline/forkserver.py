@@ -112,9 +112,10 @@ def _become_job(
     folder: str,
     environment: dict[str, str],
 ) -> NoReturn:
-    def stop_with_launcher() -> None:
-        with suppress(OSError):
-            connection.recv(1)
+    build = os.dup(0)
+
+    def stop_with_launcher_or_build() -> None:
+        select.select([connection.fileno(), build], [], [])
         os.kill(os.getpid(), signal.SIGINT)
 
     status = 3
@@ -124,7 +125,7 @@ def _become_job(
             os.dup2(source, target)
         os.chdir(folder)
         os.environ.update(environment)
-        threading.Thread(target=stop_with_launcher, daemon=True).start()
+        threading.Thread(target=stop_with_launcher_or_build, daemon=True).start()
         status = job.main(words)
     except Exception:
         traceback.print_exc()

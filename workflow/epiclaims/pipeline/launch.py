@@ -13,15 +13,16 @@ SERVER = "EPICLAIMS_FORK_SERVER"
 
 
 def main(words: list[str]) -> int:
+    if not os.environ.get(SERVER):
+        os.execv(sys.executable, [sys.executable, "-Pm", "epiclaims.pipeline.job", *words])
     try:
         connection = socket.socket(socket.AF_UNIX)
         connection.connect(os.environ[SERVER])
-    except (KeyError, OSError):
-        os.execv(sys.executable, [sys.executable, "-Pm", "epiclaims.pipeline.job", *words])
-    socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
-    connection.sendall(marshal.dumps((words, os.getcwd(), dict(os.environ))))  # noqa: PTH109
-    try:
+        socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
+        connection.sendall(marshal.dumps((words, os.getcwd(), dict(os.environ))))  # noqa: PTH109
         status = connection.recv(1)
+    except OSError:
+        status = b""  # the server is gone, and a job must not outlive its build
     except KeyboardInterrupt:
         return 130
     if not status:
