@@ -119,6 +119,15 @@ def test_an_unexpected_verdict_is_flagged_and_withdraws_its_prose(project):
     assert "At most" in text
 
 
+def test_the_findings_list_a_claim_once(project):
+    peak, level, ordered = project.town.spec.claims
+    claims = [peak.model_copy(update={"equals": "1"}), level, ordered]
+    town = replace(project.town, spec=project.town.spec.model_copy(update={"claims": claims}))
+    findings = project.judged(town).page().text.split("We recomputed")[1].split("An opening")[0]
+    unexpected, others = findings.split("Other refuted claims")
+    assert peak.says in unexpected and level.says in others and peak.says not in others
+
+
 def test_a_contradicted_claim_that_no_section_names_withdraws_them_all(project):
     peak, level, ordered = project.town.spec.claims
     claims = [peak, level, ordered.model_copy(update={"holds": "mid > slow"})]

@@ -44,13 +44,19 @@ def findings(outlines: Sequence[Outline]) -> str:
         for entry in entries
         if entry.claim.headline
     ]
+
+    def expected(kind: str, word: str) -> str:
+        listed_above = any(entry.kind == kind and entry.fails for entry in entries)
+        title = f"{'other ' * listed_above}{word} claims".capitalize()
+        return _listing(outlines, title, f"sec-{word}", lambda e: e.kind == kind and not e.fails)
+
     return md.blocks(
         _summary(outlines, entries),
         _overview(outlines),
         md.div([md.bullets(headlines)], "headlines") if headlines else "",
         _listing(outlines, "Unexpected verdicts", "sec-unexpected", lambda e: e.fails),
-        _listing(outlines, "Refuted claims", "sec-refuted", lambda e: e.kind == "refuted"),
-        _listing(outlines, "Undecided claims", "sec-undecided", lambda e: e.kind == "inconclusive"),
+        expected("refuted", "refuted"),
+        expected("inconclusive", "undecided"),
     )
 
 
