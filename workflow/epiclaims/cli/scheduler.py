@@ -20,4 +20,9 @@ if __name__ == "__main__":
     sys.argv[:2] = ["snakemake"]
     from snakemake.cli import main
 
-    main()
+    try:
+        main()
+    finally:  # its rate limiter leaves timers, which would hold up the exit for a second
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()

@@ -34,7 +34,7 @@ _IMPORTS = {
     "shard": ("epiclaims.engines.gillespie",),
     "figure": _DRAWING,
     "diagrams": _DRAWING,
-    "claims": ("epiclaims.claims.judge", "epiclaims.analysis.theory.summary", "sympy"),
+    "claims": ("epiclaims.claims.judge", "epiclaims.analysis.theory.summary", "scipy.integrate"),
     "report": ("epiclaims.report.build", "typst"),
 }
 
