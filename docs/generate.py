@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 from epiclaims.analysis.measures import MEASURES
 from epiclaims.study import claim_schema, figure_schema, fit_schema, schema
 from epiclaims.study.config import Config
+from epiclaims.study.methods import methods_reading
 from epiclaims.study.reference import json_schema
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -59,8 +60,8 @@ def keys(spec: type[BaseModel]) -> str:
         options = properties[key].get("anyOf", [properties[key]])[0].get("enum")
         if options:
             meaning += " One of " + ", ".join(f"`{option}`" for option in options) + "."
-        if spec is schema.ScenarioSpec and key in schema.METHOD_KEYS:
-            meaning += f" For {', '.join(schema.METHOD_KEYS[key])}."
+        if spec is schema.ScenarioSpec and methods_reading(key):
+            meaning += f" For {', '.join(methods_reading(key))}."
         rows.append([f"`{key}`", default(field), meaning])
     return table(["key", "default", "meaning"], rows)
 

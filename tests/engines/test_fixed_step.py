@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from epiclaims.engines import fixed_step, solve
+from epiclaims.engines import solve
+from epiclaims.engines.sampled import fixed_step
 from epiclaims.errors import InputError
 from support import run_of
 

@@ -3,11 +3,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from epiclaims.engines import fixed_step, gillespie, solve, tau_leap
-from epiclaims.engines.kernels import draws, lanes, machine
-from epiclaims.engines.kernels.code import REAL, WHOLE, Code
-from epiclaims.engines.kernels.machine import Kernel
-from epiclaims.engines.kernels.rates import Evaluator
+from epiclaims.engines import solve
+from epiclaims.engines.compiler import machine
+from epiclaims.engines.compiler.code import REAL, WHOLE, Code
+from epiclaims.engines.compiler.machine import Kernel
+from epiclaims.engines.compiler.rates import Evaluator
+from epiclaims.engines.sampled import draws, fixed_step, gillespie, lanes, tau_leap
 from epiclaims.model.evaluate import evaluate
 from epiclaims.model.parser import parse
 from support import run_of

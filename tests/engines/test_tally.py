@@ -7,9 +7,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from epiclaims.engines import chunks, tally, tally_histograms
+from epiclaims.engines import chunks
+from epiclaims.engines.sampled import tally, tally_histograms
+from epiclaims.engines.sampled.tally import Tally, gather
 from epiclaims.engines.solution import BATCHES, QUANTILES
-from epiclaims.engines.tally import Tally, gather
 from epiclaims.errors import InputError
 from support import run_of
 

@@ -12,7 +12,6 @@ from epiclaims.errors import InputError, Place, Undefined, suggest
 from epiclaims.model.run import Floats, Run
 from epiclaims.model.scenario import Scenario
 from epiclaims.study.load import Study
-from epiclaims.study.schema import SAMPLED
 from epiclaims.tables.layout import Layout
 from epiclaims.tables.store import Stored
 
@@ -55,7 +54,7 @@ class Outcome:
     def mean(self, series: str) -> Floats:
         """A compartment or observable over time, with replicates (see `analysis.estimates`)."""
         index, mean, sd = self._statistics(series)
-        if self.run.spec.method not in SAMPLED:
+        if not self.run.spec.traits.sampled:
             return mean[None]
         samples = self.run.spec.samples
         error = sd / np.sqrt(samples) if samples > 1 else np.full_like(mean, np.nan)
@@ -66,7 +65,7 @@ class Outcome:
 
     def sd(self, series: str) -> Floats:
         index, _, sd = self._statistics(series)
-        if self.run.spec.method not in SAMPLED:
+        if not self.run.spec.traits.sampled:
             return sd[None]
         squares = self._batches[1, :, :, index]
         with np.errstate(all="ignore"):

@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
-from epiclaims.engines.tally_moments import Integers
+from epiclaims.engines.sampled.tally_moments import Integers
 
 _QUIET_SECONDS = 5.0
 

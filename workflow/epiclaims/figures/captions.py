@@ -9,19 +9,8 @@ from epiclaims.figures.looks import SPREAD_LINES
 from epiclaims.figures.plan import Plan, plan_figure
 from epiclaims.figures.wording import listed, symbol
 from epiclaims.model.flows import Flow, Model
-from epiclaims.study.schema import DETERMINISTIC, SAMPLED
+from epiclaims.study.methods import SAMPLED
 
-_METHODS = {
-    "difference": "difference equations",
-    "ode": "differential equations",
-    "rk2": "the midpoint rule",
-    "fixed-step": "fixed random steps",
-    "gillespie": "exact stochastic simulation",
-    "tau-leap": "tau-leaping",
-    "master": "the master equation",
-    "lattice": "a lattice in continuous time",
-    "lattice-step": "a lattice in steps",
-}
 _PICTURES = {
     "series": "Line chart",
     "sweep": "Line chart",
@@ -103,8 +92,8 @@ def _values(name: str, values: list[float]) -> str:
 
 def _source(layer: Layer) -> str:
     spec = layer.scenario.spec
-    runs = f", {spec.samples:,} run{'s' * (spec.samples > 1)}" if spec.method in SAMPLED else ""
-    return f"{spec.title or layer.scenario.name}, by {_METHODS[spec.method]}{runs}"
+    runs = f", {spec.samples:,} run{'s' * (spec.samples > 1)}" if spec.traits.sampled else ""
+    return f"{spec.title or layer.scenario.name}, by {spec.traits.phrase}{runs}"
 
 
 def _reading(plan: Plan) -> list[str]:
@@ -117,7 +106,7 @@ def _reading(plan: Plan) -> list[str]:
     if plan.spec.kind != "series" or plan.spec.band == "none":
         return []
     for panel in plan.panels:
-        random = [t for t in panel.traces if t.layer.scenario.spec.method not in DETERMINISTIC]
+        random = [t for t in panel.traces if not t.layer.scenario.spec.traits.deterministic]
         few = len({tuple(trace.point.items()) for trace in random}) <= SPREAD_LINES
         if few and any(multiple_of(t.quantity.expr, t.layer.scenario) for t in random):
             return [_BANDS[plan.spec.band]]

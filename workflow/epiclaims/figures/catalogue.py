@@ -55,7 +55,7 @@ def _default(study: Study, name: str) -> dict[str, Any]:
         return {"show": shown, "panels": free[0]}
     if counts[free[0]] <= _FEW_PANELS and size <= counts[free[0]] * _FEW_LINES:
         return {"show": total, "panels": free[0]}
-    if spec.method == "difference" and spec.keep_from != "0":
+    if spec.traits.is_map and spec.keep_from != "0":
         return {"kind": "bifurcation", "x": free[0], "show": total, "where": first_of(free[1:])}
     if size <= counts[free[0]] * _FEW_LINES:
         measures = [f"max({total})", f"final({total})"]

@@ -36,7 +36,7 @@ def arrows_of(model: Model) -> list[Arrow]:
     def between(source: str | None, target: str | None) -> Arrow:
         return arrows.setdefault((source, target), Arrow(source, target))
 
-    for index, (flow, change) in enumerate(zip(model.flows, model.changes, strict=True)):
+    for index, (flow, change) in enumerate(zip(model.flows, model.stoichiometry, strict=True)):
         moved = list(zip(model.compartments, change, strict=True))
         sources: list[str | None] = [name for name, count in moved if count < 0]
         targets: list[str | None] = [name for name, count in moved if count > 0]

@@ -25,7 +25,7 @@ def check_needs(reader: LayerReader, layers: list[Layer]) -> None:
 
 def _cobweb_fault(scenario: Scenario) -> str | None:
     model = scenario.model
-    if scenario.spec.method != "difference":
+    if not scenario.spec.traits.is_map:
         return "does not use the method difference"
     if len(model.compartments) - model.closed > 1:
         return "has more than one free compartment"

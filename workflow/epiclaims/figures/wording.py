@@ -170,7 +170,7 @@ def capital(text: str) -> str:
 
 
 def time_unit(scenario: Scenario) -> str:
-    stepped = scenario.spec.method in ("difference", "lattice-step")
+    stepped = scenario.spec.traits.clock == "unit"
     return scenario.model.spec.time_unit or ("steps" if stepped else "")
 
 

@@ -56,8 +56,8 @@ class Model:
         return tuple(name for name in self.definitions if name not in self.derived)
 
     @cached_property
-    def changes(self) -> tuple[tuple[int, ...], ...]:
-        """The stoichiometry: what each flow (row) adds to each compartment (column)."""
+    def stoichiometry(self) -> tuple[tuple[int, ...], ...]:
+        """What each flow (row) adds to each compartment (column)."""
         return tuple(
             tuple(flow.gives.get(name, 0) - flow.takes.get(name, 0) for name in self.compartments)
             for flow in self.flows
@@ -80,7 +80,7 @@ class Model:
     @property
     def closed(self) -> bool:
         """Whether every flow keeps the total constant."""
-        return all(sum(change) == 0 for change in self.changes)
+        return all(sum(change) == 0 for change in self.stoichiometry)
 
     @property
     def reads_time(self) -> bool:

@@ -22,7 +22,6 @@ from epiclaims.model.flows import Model
 from epiclaims.model.parser import parse
 from epiclaims.model.run import Requests
 from epiclaims.study.load import Study
-from epiclaims.study.schema import DETERMINISTIC
 
 _ARGUMENTS = {"prob": (1,), "sd": (1,), "mean": (1, 2)}
 
@@ -44,7 +43,7 @@ def observables_of(call: Call) -> list[Expr]:
 
 
 def requests_for(study: Study, scenario: str, model: Model) -> Requests:
-    if study.spec.scenarios[scenario].method in DETERMINISTIC:
+    if study.spec.scenarios[scenario].traits.deterministic:
         return Requests({})
     calls = list(_calls(study, scenario, model))
     wanted: list[Expr] = [Op("==", (total(model.infected), Number(0.0)))] if model.infected else []

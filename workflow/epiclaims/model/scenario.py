@@ -28,9 +28,7 @@ from epiclaims.model.size import (
 )
 from epiclaims.study.load import Study
 from epiclaims.study.reader import Key
-from epiclaims.study.schema import DETERMINISTIC, RangeSpec
-
-_WHOLE_STEPS = ("difference", "lattice-step")
+from epiclaims.study.schema import RangeSpec
 
 
 def constant(text: str, place: Place | None = None, context: str = "this value") -> float:
@@ -94,7 +92,11 @@ class Scenario:
             times = float(np.sum(np.maximum(until - keep_from, 0) / every + 1, where=valid))
             steps = float(np.sum(until / dt, where=valid))
         rows = times * len(self.model.compartments) * max(1, min(spec.trajectories, 10**9))
-        check_scenario_size(rows, steps if spec.method in ("difference", "rk2") else 0, self.place)
+        check_scenario_size(
+            rows,
+            steps if spec.traits.deterministic and spec.traits.clock != "continuous" else 0,
+            self.place,
+        )
         return rows
 
     def run(self, point: dict[str, float], fixed: Mapping[str, float] | None = None) -> Run:
@@ -201,7 +203,7 @@ class Scenario:
         expr, place = self._expr(text, self.model.parameters, *path)
         value = finite(expr, parameters, place, _describe(path))
         is_time = path[0] in ("until", "every") or path[0] == "events"
-        if is_time and self.spec.method in _WHOLE_STEPS and not value.is_integer():
+        if is_time and self.spec.traits.clock == "unit" and not value.is_integer():
             cause = f"{self.spec.method} takes steps of 1, so {_describe(path)} must be whole"
             raise InputError(cause, place)
         return value
@@ -221,7 +223,7 @@ class Scenario:
             value, fault = self._value(text, parameters, "initial", name), ""
             if value < 0:
                 fault = "which is negative"
-            elif self.spec.method not in DETERMINISTIC:
+            elif not self.spec.traits.deterministic:
                 if abs(value - round(value)) > 1e-9 * max(1, value) or value > 2**52:
                     fault = f"but {self.spec.method} counts whole individuals, up to 2^52"
                 else:

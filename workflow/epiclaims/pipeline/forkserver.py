@@ -30,8 +30,8 @@ from epiclaims.study.config import Config
 
 _DRAWING = ("epiclaims.figures.draw", "epiclaims.figures.paint.diagram", "scipy.integrate")
 _IMPORTS = {
-    "simulate": ("epiclaims.engines.ode", "epiclaims.engines.gillespie"),
-    "shard": ("epiclaims.engines.gillespie",),
+    "simulate": ("epiclaims.engines.deterministic.ode", "epiclaims.engines.sampled.gillespie"),
+    "shard": ("epiclaims.engines.sampled.gillespie",),
     "figure": _DRAWING,
     "diagrams": _DRAWING,
     "claims": ("epiclaims.claims.judge", "epiclaims.analysis.theory.summary", "scipy.integrate"),

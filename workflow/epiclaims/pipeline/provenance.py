@@ -7,7 +7,6 @@ from importlib.metadata import version
 from epiclaims.files import write_text
 from epiclaims.pipeline.build import Build
 from epiclaims.pipeline.fingerprints import file_hash
-from epiclaims.study.schema import SAMPLED
 from epiclaims.version import __version__
 
 FORMAT = 1
@@ -34,9 +33,7 @@ def write_provenance(build: Build, renderer: dict[str, str] | None) -> None:
         "renderer": renderer,
         "config": build.config.model_dump(exclude={"out"}) | {"studies": list(build.paths)},
         "studies": {study.name: file_hash(study.path) for study in studies},
-        "seeds": {
-            f"{s}/{name}": spec.seed for s, name, spec in scenarios if spec.method in SAMPLED
-        },
+        "seeds": {f"{s}/{name}": spec.seed for s, name, spec in scenarios if spec.traits.sampled},
         "tables": {path.relative_to(layout.root).as_posix(): file_hash(path) for path in tables},
     }
     write_text(layout.provenance, json.dumps(record, indent=2, ensure_ascii=False) + "\n")

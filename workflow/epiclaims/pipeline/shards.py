@@ -16,7 +16,7 @@ from epiclaims.model.run import Run
 from epiclaims.model.scenario import Scenario
 from epiclaims.study.config import Config
 from epiclaims.study.overrides import naming_overrides
-from epiclaims.study.schema import SAMPLED, ScenarioSpec
+from epiclaims.study.schema import ScenarioSpec
 
 _MOST_SHARDS = 2_000
 _WORTH_THREADS = 50_000  # trajectories in a job
@@ -24,13 +24,13 @@ _WORTH_THREADS = 50_000  # trajectories in a job
 
 def _units(spec: ScenarioSpec) -> int:
     """Into how many pieces one sweep point can be cut. One stream of numbers can't be."""
-    divisible = spec.method in SAMPLED and spec.stream != "mt19937" and not spec.step_statistics
+    divisible = spec.traits.sampled and spec.stream != "mt19937" and not spec.step_statistics
     return spec.samples if divisible else 1
 
 
 def shard_count(scenario: Scenario, config: Config) -> int:
     spec = scenario.spec
-    samples = scenario.size * spec.samples if spec.method in SAMPLED else 0
+    samples = scenario.size * spec.samples if spec.traits.sampled else 0
     wanted = max(scenario.size / config.shard_points, samples / config.shard_samples)
     return min(math.ceil(wanted), scenario.size * _units(spec), _MOST_SHARDS)
 
@@ -44,7 +44,7 @@ def memory_for(scenario: Scenario) -> int:
     """Megabytes to ask a cluster for: the interpreter, the table, and a method's own arrays."""
     run = scenario.runs[0]
     rows = scenario.size * len(run.times) * len(run.initial)
-    per_row = 4_000 if scenario.spec.method in SAMPLED else 200
+    per_row = 4_000 if scenario.spec.traits.sampled else 200
     return 1_000 + rows * per_row // 10**6 + (3_000 if scenario.spec.method == "master" else 0)
 
 

@@ -13,11 +13,11 @@ _TERMS_A_LINE = 4
 
 def equations(scenarios: Sequence[Scenario]) -> str:
     """The model of some scenarios, in each form that their methods give it."""
-    model, methods = scenarios[0].model, {scenario.spec.method for scenario in scenarios}
+    model, methods = scenarios[0].model, {scenario.spec.traits for scenario in scenarios}
     systems = []
-    if "difference" in methods:
+    if any(method.is_map for method in methods):
         systems.append(("In steps of one time unit", difference(model)))
-    if methods & {"ode", "rk2"}:
+    if any(method.deterministic and not method.is_map for method in methods):
         systems.append(("In continuous time", differential(model)))
     if not systems:
         systems.append(("", [_event(flow) for flow in model.flows]))
@@ -55,7 +55,7 @@ def _at(name: str, time: str) -> str:
 
 def _sum(first: list[str], model: Model, compartment: int, name: Namer) -> str:
     terms = list(first)
-    for flow, change in zip(model.flows, model.changes, strict=True):
+    for flow, change in zip(model.flows, model.stoichiometry, strict=True):
         if count := change[compartment]:
             rate = latex(flow.written, name, PRECEDENCE["*"])
             sign = "- " if count < 0 else "+ " if terms else ""

@@ -6,20 +6,9 @@ from collections.abc import Sequence
 from epiclaims.report import markdown as md
 from epiclaims.report.renderers import version
 from epiclaims.study.load import Study
+from epiclaims.study.methods import METHODS
 from epiclaims.tables.layout import Layout
 
-_METHODS = {
-    "difference": "Difference equations take steps of one time unit, with every rate read at the "
-    "start of the step.",
-    "ode": "Differential equations are solved by SciPy's adaptive methods.",
-    "rk2": "The midpoint rule takes steps of a fixed length.",
-    "fixed-step": "The fixed-step scheme makes one random draw for each flow in each step.",
-    "gillespie": "Exact simulation follows every single event.",
-    "tau-leap": "Tau-leaping takes many events at once, and is approximate.",
-    "master": "The master equation gives the distribution over all states, with no sampling.",
-    "lattice": "On a lattice, each site meets only its four neighbours.",
-    "lattice-step": "The stepped lattice updates its sites in whole steps.",
-}
 _BUNDLED = (
     "For the studies that come with epiclaims, the choice of claims and their reading are "
     "model-labelled: a language model picked the statements, restated them and wrote their "
@@ -30,7 +19,7 @@ _BUNDLED = (
 
 def methods(studies: Sequence[Study]) -> str:
     used = {spec.method for study in studies for spec in study.spec.scenarios.values()}
-    return " ".join(text for method, text in _METHODS.items() if method in used)
+    return " ".join(method.description for name, method in METHODS.items() if name in used)
 
 
 def reading(studies: Sequence[Study]) -> str:

@@ -9,21 +9,10 @@ from epiclaims.model.parser import parse
 from epiclaims.model.scenario import Scenario
 from epiclaims.report import markdown as md
 from epiclaims.report.dossier import Dossier
-from epiclaims.study.schema import SAMPLED
 
 _FEW_VALUES = 6
 _FEW_PARAMETERS = 12
 _FEW_NOTES = 5
-_METHODS = {
-    "difference": "difference equation",
-    "ode": "ODE",
-    "rk2": "midpoint rule",
-    "fixed-step": "fixed-step Monte Carlo",
-    "gillespie": "exact simulation",
-    "tau-leap": "tau-leaping",
-    "master": "master equation",
-    "lattice-step": "lattice, in steps",
-}
 
 
 def scenario_name(dossier: Dossier, name: str) -> str:
@@ -39,10 +28,10 @@ def scenarios_table(dossier: Dossier, anchor: str) -> str:
     rows, several = [], len(dossier.pieces("model")) > 1
     for name, spec in dossier.study.spec.scenarios.items():
         method = [model_name(dossier, spec.model)] * several
-        method.append(_METHODS.get(spec.method, spec.method))
+        method.append(spec.traits.label)
         if spec.dt:
             method.append(md.escape(f"step {_shown(spec.dt)}"))
-        if spec.method in SAMPLED:
+        if spec.traits.sampled:
             method.append(md.plural(spec.samples, "sample"))
         start = (f"{wording.symbol(n)}\u00a0=\u00a0{_shown(x)}" for n, x in spec.initial.items())
         rows.append(

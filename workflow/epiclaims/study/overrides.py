@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from epiclaims.errors import InputError, Place, suggest
 from epiclaims.study.load import Change, Study
-from epiclaims.study.schema import SAMPLED, RangeSpec, ScenarioSpec
+from epiclaims.study.schema import RangeSpec, ScenarioSpec
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _values(study: Study, scenario: str) -> dict[str, str]:
     """The present value of each name that an override can set in a scenario."""
     spec = study.spec.scenarios[scenario]
     settings = {"until": spec.until}
-    if spec.method in SAMPLED:
+    if spec.traits.sampled:
         settings |= {"samples": str(spec.samples), "seed": str(spec.seed)}
     swept = {
         name: f"{sweep.start} to {sweep.to}" if isinstance(sweep, RangeSpec) else ", ".join(sweep)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
@@ -21,64 +21,12 @@ from epiclaims.study.fields import (
 )
 from epiclaims.study.figure_schema import FigureSpec
 from epiclaims.study.fit_schema import FitSpec
+from epiclaims.study.methods import METHODS, Method, methods_reading
+from epiclaims.study.model_schema import ModelSpec as ModelSpec
+from epiclaims.study.model_schema import Value
+from epiclaims.study.vary_schema import DistributionSpec
 
 FORMAT = 1
-
-Method = Literal[
-    "difference", "ode", "rk2", "fixed-step", "gillespie", "tau-leap", "master", "lattice",
-    "lattice-step",
-]  # fmt: skip
-DETERMINISTIC = ("difference", "ode", "rk2")
-LATTICES = ("lattice", "lattice-step")
-SAMPLED = ("fixed-step", "gillespie", "tau-leap", *LATTICES)
-
-# The keys that only some methods read.
-METHOD_KEYS: dict[str, tuple[str, ...]] = {
-    "dt": ("rk2", "fixed-step"),
-    "digits": ("difference",),
-    "samples": SAMPLED,
-    "seed": SAMPLED,
-    "trajectories": SAMPLED,
-    "stream": ("fixed-step",),
-    "step_statistics": ("fixed-step",),
-    "epsilon": ("tau-leap",),
-    "distributions": (*SAMPLED, "master"),
-    "snapshots": LATTICES,
-    "allow_negative": DETERMINISTIC,
-    "fit": DETERMINISTIC,
-}
-
-
-def _flow(item: Any) -> Any:
-    if not isinstance(item, dict) or len(item) != 1 or None in item.values():
-        raise problem("a flow is one list item with one rate", "write '- S -> I: rate'")
-    return item
-
-
-class ModelSpec(Strict):
-    """A compartmental model."""
-
-    title: Text = Field("", description="What the report calls the model.")
-    compartments: Several[Name] = Field(
-        min_length=1, max_length=limits.COMPARTMENTS, description="The compartments' names."
-    )
-    infected: Several[Name] | None = Field(
-        None, description="The infected compartments, for R0 and extinction. Default: `I`."
-    )
-    parameters: dict[Name, Formula] = Field(
-        {},
-        max_length=limits.PARAMETERS,
-        description="Numbers or expressions. One that reads `t` or a compartment is a derived "
-        "quantity, and is written out wherever a rate uses it.",
-    )
-    flows: list[Annotated[dict[str, Formula], BeforeValidator(_flow)]] = Field(
-        min_length=1,
-        max_length=limits.FLOWS,
-        description="`A -> B: rate`, `-> A: rate`, `A ->: rate`, or with counts, as in "
-        "`2 P -> P2: rate`. A rate is the total per unit of time.",
-    )
-    time_unit: Text = Field("", description="The unit of time on axes, such as `days`.")
-    unit: Text = Field("people", description="What the compartments count, for axes.")
 
 
 class RangeSpec(Strict):
@@ -97,14 +45,40 @@ Sweep = Annotated[
 
 
 class EventSpec(Strict):
-    """A change at a given time. The row for that time shows the state after it."""
+    """A change at a time, or when a condition turns true. A row at its time comes after it."""
 
-    at: Formula = Field(description="When it happens.")
-    set: dict[Name, Formula] = Field(
+    at: Formula | None = Field(None, description="When it happens.")
+    every: Formula | None = Field(None, description="Repeats it at this spacing, from `at` on.")
+    until: Formula | None = Field(None, description="The last time at which it may repeat.")
+    when: Formula | None = Field(
+        None, description="It happens each time this turns true, and at time 0 if it starts true."
+    )
+    once: bool = Field(False, description="With `when`: it happens only the first time.")
+    set: dict[str, Value] = Field(
+        {},
         min_length=1,
         description="New values of parameters or compartments, all computed from the values "
         "just before. Parameters derived from a changed one follow it.",
     )
+    move: dict[str, Value] = Field(
+        {},
+        min_length=1,
+        description="Moves a share of a compartment, as in `S -> R: 5%`. In a stochastic method "
+        "it is a binomial draw.",
+    )
+
+    @model_validator(mode="after")
+    def _one_moment(self) -> Self:
+        if self.at is not None and self.when is not None:
+            raise problem("an event has 'at' or 'when', not both", key="when")
+        if self.at is None and self.when is None:
+            raise problem("the key 'at' is missing", "or give a condition, under 'when'")
+        for key, partner in (("every", "at"), ("until", "every"), ("once", "when")):
+            if key in self.model_fields_set and getattr(self, partner) is None:
+                raise problem(f"in an event, '{key}' goes with '{partner}'", key=key)
+        if not self.set and not self.move:
+            raise problem("the key 'set' is missing", "or say what to 'move'")
+        return self
 
 
 class ScenarioSpec(Strict):
@@ -112,22 +86,33 @@ class ScenarioSpec(Strict):
 
     title: Text = Field("", description="What the report calls the scenario.")
     model: str = Field(description="A model of this study, or of the built-in library.")
-    method: Annotated[Method, BeforeValidator(one_of(*get_args(Method)))] = Field(
-        description="How to run it."
+    method: Annotated[str, BeforeValidator(one_of(*METHODS))] = Field(
+        description="How to run it.", json_schema_extra={"enum": [*METHODS]}
     )
-    parameters: dict[Name, Formula] = Field(
+    parameters: dict[Name, Value] = Field(
         {},
         max_length=limits.PARAMETERS,
         description="Replaces the model's values, or adds names that this scenario uses.",
     )
-    initial: dict[Name, Formula] = Field(description="The state at time 0. The rest start at 0.")
+    initial: dict[Name, Value] = Field(description="The state at time 0. The rest start at 0.")
     until: Formula = Field(description="The last time.")
     every: Formula = Field("1", description="The spacing of the output times.")
     keep_from: Formula = Field("0", description="Leave earlier output times out of the table.")
     sweep: dict[Name, Sweep] = Field(
         {}, description="A list or range of values for each parameter. Several make a grid."
     )
-    events: list[EventSpec] = Field([], max_length=limits.EVENTS, description="Timed changes.")
+    events: list[EventSpec] = Field(
+        [],
+        max_length=limits.EVENTS,
+        description="Changes at a time, or when a condition turns true.",
+    )
+    rounded: Several[Name] = Field(
+        [], description="Parameters that are known only to their last written digit."
+    )
+    vary: dict[Name, DistributionSpec] = Field(
+        {}, description="The distribution that each of some parameters is drawn from."
+    )
+    draws: Whole = Field(1000, ge=2, le=limits.DRAWS, description="How many draws of `vary`.")
     dt: Formula | None = Field(None, description="The step.")
     digits: Whole | None = Field(
         None, ge=17, le=1000, description="Compute with this many digits, not in double precision."
@@ -159,13 +144,20 @@ class ScenarioSpec(Strict):
     )
     fit: FitSpec | None = Field(None, description="Fit parameters to a data file first.")
 
+    @property
+    def traits(self) -> Method:
+        return METHODS[self.method]
+
     @model_validator(mode="after")
     def _keys_suit_method(self) -> Self:
-        for key, methods in METHOD_KEYS.items():
-            if key in self.model_fields_set and self.method not in methods:
+        for key in sorted(self.model_fields_set):
+            if (methods := methods_reading(key)) and self.method not in methods:
                 hint = f"it belongs to {', '.join(methods)}"
                 raise problem(f"the method {self.method} takes no '{key}'", hint, key)
-        if self.dt is None and self.method in METHOD_KEYS["dt"]:
+        for key in sorted({"draws", "seed"} & self.model_fields_set):
+            if self.traits.deterministic and not self.vary:
+                raise problem(f"the method {self.method} takes no '{key}' without 'vary'", key=key)
+        if self.dt is None and self.traits.clock == "dt":
             raise problem(f"the method {self.method} needs a step", "add 'dt'", "method")
         return self
 

@@ -88,7 +88,7 @@ class Predictor:
 
     def __call__(self, run: Run) -> Floats:
         # rk2 cuts a step short at each output time, so it must keep those of the stored table.
-        times = np.union1d(self._times, run.times) if run.spec.method == "rk2" else self._times
+        times = np.union1d(self._times, run.times) if run.spec.traits.clock == "dt" else self._times
         parts = {field.name: getattr(run, field.name) for field in fields(Run)}
         parts |= {"model": self._model, "initial": run.initial + (0.0,) * len(self._counters)}
         counting = _RunAt(**parts, chosen=times)

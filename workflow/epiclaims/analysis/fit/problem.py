@@ -150,7 +150,7 @@ def _check_times(scenario: Scenario, data: Data, times: Floats, since: Floats) -
     if times[-1] <= 0 or (times[0] > until and not overridden):
         cause = f"the data span the times {times[0]:g} to {times[-1]:g}, and the run 0 to {until:g}"
         raise InputError(cause, data.place(0), "set 'start' under 'fit' to the data's time 0")
-    if scenario.spec.method == "difference":
+    if scenario.spec.traits.is_map:
         for index in np.flatnonzero((times % 1 != 0) | (since % 1 != 0))[:1]:
             cause = "difference takes steps of 1, so times and periods must be whole"
             raise InputError(cause, data.place(int(index)), "use the method ode")
@@ -176,7 +176,7 @@ def _check_values(spec: FitSpec, data: Data, name: str, is_amount: bool) -> None
 
 def _ending_at(scenario: Scenario, last: float) -> Scenario:
     study, changes = scenario.study, {"until": repr(last), "keep_from": "0"}
-    if scenario.spec.method != "rk2":
+    if scenario.spec.traits.clock != "dt":
         changes["every"] = repr(last)
     spec = study.spec.model_copy(
         update={"scenarios": {scenario.name: scenario.spec.model_copy(update=changes)}}

@@ -3,7 +3,7 @@
 from epiclaims.analysis.measures.language import Context, measure
 from epiclaims.errors import Undefined
 from epiclaims.model.expressions import Expr, show
-from epiclaims.study.schema import DETERMINISTIC
+from epiclaims.study.methods import DETERMINISTIC
 
 
 @measure("fitted", "parameter", methods=DETERMINISTIC)

@@ -11,24 +11,22 @@ from epiclaims.errors import Undefined
 from epiclaims.model.expressions import Call, Expr, show
 from epiclaims.model.requests import indicator, observables_of
 from epiclaims.model.run import Floats
-from epiclaims.study.schema import SAMPLED
-
-_STOCHASTIC = (*SAMPLED, "master")
+from epiclaims.study.methods import STOCHASTIC
 
 
-@measure("prob", "state", series=True, methods=_STOCHASTIC)
+@measure("prob", "state", series=True, methods=STOCHASTIC)
 def prob(context: Context, condition: Expr) -> Floats:
     """The probability of the condition, as a series."""
     return context.source.mean(show(indicator(condition)))
 
 
-@measure("sd", "state", series=True, methods=_STOCHASTIC)
+@measure("sd", "state", series=True, methods=STOCHASTIC)
 def sd(context: Context, x: Expr) -> Floats:
     """The standard deviation across trajectories, as a series."""
     return context.source.sd(show(x))
 
 
-@measure("mean", "state", "state", series=True, methods=_STOCHASTIC)
+@measure("mean", "state", "state", series=True, methods=STOCHASTIC)
 def mean(context: Context, x: Expr, given: Expr | None = None) -> Floats:
     """The mean across trajectories, or across those that meet a condition, as a series."""
     if given is None:
@@ -38,7 +36,7 @@ def mean(context: Context, x: Expr, given: Expr | None = None) -> Floats:
         return part / share
 
 
-@measure("quantile", "compartment", "number", series=True, methods=_STOCHASTIC)
+@measure("quantile", "compartment", "number", series=True, methods=STOCHASTIC)
 def quantile(context: Context, compartment: Expr, level: Expr) -> Floats:
     """A stored quantile (0.025, 0.25, 0.5, 0.75 or 0.975), as a series."""
     p, name = context.number(level), show(compartment)

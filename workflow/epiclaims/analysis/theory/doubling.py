@@ -24,7 +24,7 @@ _REACH = 40  # steps of that ratio either way: a factor of about 1,500
 
 def find_doubling(run: Run, parameter: str, n: float) -> float:
     """The value at which the cycle of 2ⁿ⁻¹ steps gives way to that of 2ⁿ."""
-    if run.spec.method != "difference":
+    if not run.spec.traits.is_map:
         raise Undefined("period doubling is computed for maps, that is, for the method difference")
     if n not in range(1, MOST + 1):
         raise Undefined(f"the doublings are counted from 1 to {MOST}")

@@ -98,7 +98,7 @@ def _require_infected(system: System) -> None:
 
 
 def _require_no_imports(system: System, state: Floats) -> None:
-    arrivals = system.rates(state[None])[0] @ system.changes[:, system.infected]
+    arrivals = system.rates(state[None])[0] @ system.stoichiometry[:, system.infected]
     if not np.isfinite(arrivals).all():
         raise Undefined(f"a rate has no value at {system.describe(state)}")
     if arrivals.any():
@@ -110,7 +110,7 @@ def _require_no_imports(system: System, state: Floats) -> None:
 
 def _before_infection(system: System) -> Floats:
     """The start, with the infected and all who come after them back among the susceptible."""
-    changes, susceptible, state = system.changes, system.susceptible, system.start.copy()
+    changes, susceptible, state = system.stoichiometry, system.susceptible, system.start.copy()
     feeds = (changes < 0).T.astype(float) @ (changes > 0) > 0
 
     def trace_back(index: int) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from epiclaims.analysis.theory import clock
 from epiclaims.analysis.theory.system import System
-from epiclaims.engines.dynamics import Dynamics
+from epiclaims.engines.deterministic.dynamics import Dynamics
 from epiclaims.errors import Undefined
 from epiclaims.model.evaluate import to_source
 from epiclaims.model.expressions import walk
@@ -116,7 +116,7 @@ class Integrator:
 def time_scale(system: System, state: Floats) -> float:
     """The time in which the busiest compartment turns over."""
     rates, gradients = system.tape.evaluate(system.run.parameters, state[None])
-    moves = np.abs(system.changes.T)
+    moves = np.abs(system.stoichiometry.T)
     with np.errstate(all="ignore"):
         paces = [(moves @ np.abs(gradients[0])).diagonal(), moves @ rates[0] / system.sizes(state)]
     return 1 / (float(np.nan_to_num(paces, posinf=0.0).max()) or 1.0)
@@ -143,7 +143,7 @@ def _stepper(model: Model) -> Callable[..., list[float]]:
     variables = {name: f"v{index}" for index, name in enumerate(arguments)}
     state = [variables[name] for name in model.compartments]
     body = [f"r{k} = {to_source(r, variables | {'t': '0.0'})}" for k, r in enumerate(model.rates)]
-    for flow, change in enumerate(model.changes):
+    for flow, change in enumerate(model.stoichiometry):
         body += [f"{x} += {n:.1f} * r{flow}" for x, n in zip(state, change, strict=True) if n]
     lines = [
         f"def orbit(steps, {', '.join(variables.values())}):",

@@ -13,7 +13,7 @@ def split_changes(system: System) -> tuple[Floats, Floats]:
 
     A flow makes new infections if it raises the number in the infected compartments.
     """
-    changes = system.changes[:, system.infected]
+    changes = system.stoichiometry[:, system.infected]
     new = np.where(changes.sum(axis=1, keepdims=True) > 0, np.maximum(changes, 0), 0.0)
     return new.T, (new - changes).T
 

@@ -54,7 +54,7 @@ def stability(system: System, state: Floats) -> Stability:
         raise Undefined("nothing in this model changes, so it has no eigenvalues")
     gradients = system.gradients(state)
     jacobian = system.reduce(gradients)
-    rounding = 1e-12 * (np.abs(system.changes.T) @ np.abs(gradients)).diagonal().max()
+    rounding = 1e-12 * (np.abs(system.stoichiometry.T) @ np.abs(gradients)).diagonal().max()
     values = np.linalg.eigvals(jacobian).astype(complex)
     values.real[np.abs(values.real) <= rounding] = 0
     # Rounding splits a double eigenvalue by about its square root.

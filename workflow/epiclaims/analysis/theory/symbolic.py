@@ -133,7 +133,7 @@ class Symbolic:
         return [to_sympy(rate, self.lookup, near) for rate in self.model.rates]
 
     def _net(self, state: Floats) -> list[Term]:
-        return list(sympy.Matrix(self.model.changes).T * sympy.Matrix(self._rates(state)))
+        return list(sympy.Matrix(self.model.stoichiometry).T * sympy.Matrix(self._rates(state)))
 
     def _shares(self, state: Floats) -> Solved:
         """The disease-free shares of a population that grows or shrinks."""

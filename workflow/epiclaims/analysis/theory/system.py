@@ -27,13 +27,13 @@ class System:
         self.tape = tape_of(run.model)
         if self.tape.varies_in_time(run.parameters):
             raise Undefined("a rate depends on time, and this is defined only for constant rates")
-        self.is_map = run.spec.method == "difference"
+        self.is_map = run.spec.traits.is_map
         self.start = np.array(run.initial)
-        self.changes = np.array(run.model.changes, dtype=float)
+        self.stoichiometry = np.array(run.model.stoichiometry, dtype=float)
         self.infected = [run.model.compartments.index(name) for name in run.model.infected]
         self.matters = totals.matter(run.model)
-        self.infects = self.changes[:, self.infected].sum(axis=1) > 0
-        self.susceptible = np.any(self.changes[self.infects] < 0, axis=0)
+        self.infects = self.stoichiometry[:, self.infected].sum(axis=1) > 0
+        self.susceptible = np.any(self.stoichiometry[self.infects] < 0, axis=0)
         self.susceptible[self.infected] = False
 
     @cached_property
@@ -60,10 +60,12 @@ class System:
         """At each state, the free compartments' net changes and the reduced Jacobian."""
         rates, gradients = self.tape.evaluate(self.run.parameters, states)
         with np.errstate(all="ignore"):
-            return rates @ self.changes[:, self.reduction.free], self.reduce(gradients)
+            return rates @ self.stoichiometry[:, self.reduction.free], self.reduce(gradients)
 
     def reduce(self, gradients: Floats) -> Floats:
-        return np.asarray(self.changes.T[self.reduction.free] @ gradients @ self.reduction.basis)
+        return np.asarray(
+            self.stoichiometry.T[self.reduction.free] @ gradients @ self.reduction.basis
+        )
 
     def gradients(self, state: Floats) -> Floats:
         """Each rate's derivatives, from the positive side where a compartment is empty."""
@@ -85,8 +87,10 @@ class System:
         rates, gradients = self.tape.evaluate(self.run.parameters, states)
         with np.errstate(all="ignore"):
             terms = np.nan_to_num(np.abs(gradients * states[:, None]), posinf=0.0).sum(axis=2)
-            gross = (np.abs(rates) + terms) @ np.abs(self.changes)
-            return np.asarray(np.isfinite(gross) & (np.abs(rates @ self.changes) <= 1e-11 * gross))
+            gross = (np.abs(rates) + terms) @ np.abs(self.stoichiometry)
+            return np.asarray(
+                np.isfinite(gross) & (np.abs(rates @ self.stoichiometry) <= 1e-11 * gross)
+            )
 
     def at_rest(self, states: Floats) -> NDArray[np.bool_]:
         return np.asarray(self.still(states)[:, self.matters].all(axis=1))
@@ -123,7 +127,7 @@ def last_system(run: Run) -> System:
     if not run.events:
         return first_system(run)
     last = run.events[-1]
-    method = "difference" if run.spec.method == "difference" else "ode"
+    method = "difference" if run.spec.traits.is_map else "ode"
     spec = run.spec.model_copy(update={"method": method})
     try:
         until_then = solve(replace(run, spec=spec, until=last.time, keep_from=last.time))

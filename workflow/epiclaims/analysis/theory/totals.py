@@ -32,7 +32,7 @@ class Reduction:
 def populations(model: Model) -> Floats:
     """A row of 0 and 1 for each set of compartments that individuals move between."""
     labels = np.arange(len(model.compartments))
-    for change in model.changes:
+    for change in model.stoichiometry:
         if sum(change) == 0 and (linked := labels[np.flatnonzero(change)]).size:
             labels[np.isin(labels, linked)] = linked.min()
     return np.array([labels == label for label in sorted(set(labels))], dtype=float)
@@ -93,7 +93,7 @@ def matter(model: Model) -> NDArray[np.bool_]:
 
 def _changes(model: Model, rates: Floats) -> tuple[Floats, Floats]:
     """Net and gross changes. A flow that samples can't vouch for counts as independent."""
-    changes = np.array(model.changes, dtype=float)
+    changes = np.array(model.stoichiometry, dtype=float)
     unsure = tape_of(model).piecewise | ~np.isfinite(rates).all(axis=0)
     rates = np.where(unsure, 0.0, rates)
     rates = np.vstack([rates, np.eye(len(changes))[unsure] * (np.abs(rates).max() or 1.0)])

@@ -161,7 +161,7 @@ class Distribution:
         elif not self.truncated:
             space = explore(model, seeds, rates.fires, min(limit, _SMALL_SPACE))
         if space is None and grows(model):
-            reach = (self._layers + 1) * np.abs(model.changes).max(axis=0)
+            reach = (self._layers + 1) * np.abs(model.stoichiometry).max(axis=0)
             margin = reach + np.ptp(seeds, axis=1) // (2 * len(seeds) ** 2)
             space = explore(model, seeds, rates.fires, limit, margin[:, None])
         if space is None:

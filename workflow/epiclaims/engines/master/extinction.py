@@ -68,7 +68,7 @@ def extinction_time(run: Run) -> float:
     if pieces == count + 1:  # no state comes twice, so in this order M is triangular
         order = np.append(np.argsort(labels[:-1]), count)
         return _mean_time(chain[order][:, order], int(np.argmax(order == first)), "NATURAL")
-    dimensions = np.linalg.matrix_rank(model.changes)
+    dimensions = np.linalg.matrix_rank(model.stoichiometry)
     if float(count) ** (3 - 3 / dimensions) > limits.MASTER_ELIMINATION:
         raise Undefined(f"{count:,} states in {dimensions} dimensions are too many to eliminate")
     return _mean_time(chain, first, "MMD_AT_PLUS_A")

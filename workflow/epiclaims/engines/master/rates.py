@@ -35,7 +35,7 @@ class Rates:
         self.model = model = run.model
         self.parameters = parameters
         self.start, self.end = start, end
-        self.moving = [flow for flow, change in enumerate(model.changes) if any(change)]
+        self.moving = [flow for flow, change in enumerate(model.stoichiometry) if any(change)]
         self.varying = [flow for flow in self.moving if "t" in names(model.rates[flow])]
         self._mixed_tests = [
             (flow, node)
@@ -99,7 +99,7 @@ class Rates:
     def _short(self, flow: int, states: Ints) -> Flags:
         """Where the flow would take a compartment below zero."""
         short = np.zeros(states.shape[1], dtype=bool)
-        for counts, change in zip(states, self.model.changes[flow], strict=True):
+        for counts, change in zip(states, self.model.stoichiometry[flow], strict=True):
             if change < 0:
                 short |= counts < -change
         return short

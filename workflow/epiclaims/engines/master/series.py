@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiclaims.engines.kernels.code import REAL, WHOLE, Array, Code, Operand, Value
-from epiclaims.engines.kernels.machine import Kernel
+from epiclaims.engines.compiler.code import REAL, WHOLE, Array, Code, Operand, Value
+from epiclaims.engines.compiler.machine import Kernel
 from epiclaims.engines.master.space import Ints
 from epiclaims.model.run import Floats
 

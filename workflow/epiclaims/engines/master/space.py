@@ -63,7 +63,7 @@ def capacity(model: Model) -> int:
 
 
 def grows(model: Model) -> bool:
-    return any(sum(change) > 0 for change in model.changes)
+    return any(sum(change) > 0 for change in model.stoichiometry)
 
 
 def explore(
@@ -73,7 +73,7 @@ def explore(
 
     With a `margin`, the search stays that close to the seeds in each compartment.
     """
-    changes = np.array(model.changes, dtype=np.int64)
+    changes = np.array(model.stoichiometry, dtype=np.int64)
     low, high = seeds.min(axis=1, keepdims=True), seeds.max(axis=1, keepdims=True)
     if seeds.shape[1] > limit:
         return None
@@ -181,14 +181,14 @@ def too_large(run: Run, seeds: Ints, time: float) -> InputError:
 def _arrangements(model: Model, seeds: Ints) -> int:
     """The ways to share each group of linked compartments' people among them."""
     groups = [{index} for index in range(len(model.compartments))]
-    for change in model.changes:
+    for change in model.stoichiometry:
         touched = {index for index, count in enumerate(change) if count}
         joined = touched.union(*(group for group in groups if group & touched))
         groups = [group for group in groups if not group & touched] + [joined]
     count = 1
     for members in map(sorted, filter(None, groups)):
         totals = seeds[members].sum(axis=0)
-        shrinks = any(sum(change[index] for index in members) for change in model.changes)
+        shrinks = any(sum(change[index] for index in members) for change in model.stoichiometry)
         bars = len(members) - 1 + bool(shrinks or np.ptp(totals))
         count *= math.comb(int(totals.max()) + bars, bars)
     return count

@@ -23,7 +23,7 @@ from epiclaims.figures.plan import PanelPlan, Plan, Trace
 from epiclaims.figures.scales import round_step
 from epiclaims.model.expressions import show
 from epiclaims.model.run import Floats
-from epiclaims.study.schema import DETERMINISTIC
+from epiclaims.study.methods import DETERMINISTIC
 
 _BANDS = {"sd": "± 1 SD", "quantiles": "Central 95%"}
 _MOST_STEPS = 60
@@ -55,7 +55,7 @@ def _is_stepped(plan: Plan) -> bool:
     start, end = plan.x_range or (0, np.inf)
     runs = [outcome.run for layer in plan.layers for outcome in layer.outcomes]
     steps = [min(run.until, end) - max(run.keep_from, start) for run in runs]
-    maps = all(run.spec.method == "difference" and run.every == 1 for run in runs)
+    maps = all(run.spec.traits.is_map and run.every == 1 for run in runs)
     return maps and max(steps) <= _MOST_STEPS and sum(steps) <= 5 * _MOST_STEPS
 
 
@@ -89,7 +89,7 @@ def _add_spread(plan: Plan, planned: PanelPlan, panel: Panel, trace: Trace, look
         for other in planned.traces
         if other.quantity.expr == trace.quantity.expr
         and all(other.point.get(swept, value) == value for swept, value in trace.point.items())
-        and other.layer.scenario.spec.method not in DETERMINISTIC
+        and not other.layer.scenario.spec.traits.deterministic
     ]
     if plan.spec.band == "none" or rivals[0] is not trace:
         return

@@ -145,7 +145,9 @@ def _nullclines(
 def net_change(model: Model, name: str, values: Mapping[str, float | Floats]) -> Floats | None:
     """Inflow less outflow of a compartment, if `values` holds all that they read."""
     column = model.compartments.index(name)
-    terms = [(c[column], r) for c, r in zip(model.changes, model.rates, strict=True) if c[column]]
+    terms = [
+        (c[column], r) for c, r in zip(model.stoichiometry, model.rates, strict=True) if c[column]
+    ]
     if not all(names(rate) <= values.keys() for _, rate in terms):
         return None
     with np.errstate(all="ignore"):

@@ -26,7 +26,7 @@ class Dynamics:
         self._rates = compile_all(model.rates, ("t", *model.compartments, *model.parameters))
         self._moves = [
             (flow, compartment, float(count))
-            for flow, change in enumerate(model.changes)
+            for flow, change in enumerate(model.stoichiometry)
             for compartment, count in enumerate(change)
             if count
         ]
@@ -70,7 +70,9 @@ class Dynamics:
             return
         model, index = self.run.model, list(after).index(lowest)
         rates = self.rates(time, state)
-        drains = [rate * change[index] for rate, change in zip(rates, model.changes, strict=True)]
+        drains = [
+            rate * change[index] for rate, change in zip(rates, model.stoichiometry, strict=True)
+        ]
         flow = model.flows[drains.index(min(drains))]
         raise InputError(
             f"{model.compartments[index]} would fall below zero, to {lowest:.6g}, "

@@ -16,8 +16,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import NDArray
 
-from epiclaims.engines.kernels import draws
-from epiclaims.engines.kernels.code import ADDRESS, REAL, WHOLE, Array, Code, Operand, Value
+from epiclaims.engines.compiler.code import ADDRESS, REAL, WHOLE, Array, Code, Operand, Value
+from epiclaims.engines.sampled import draws
 
 NEIGHBOURS = 4
 # A site's word is its setting, followed by eight bits for its compartment.

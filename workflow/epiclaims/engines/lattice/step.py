@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiclaims.engines.kernels.code import REAL, WHOLE
-from epiclaims.engines.kernels.lanes import MOST_STEPS
-from epiclaims.engines.kernels.machine import Kernel
-from epiclaims.engines.lattice_board import NEIGHBOURS, Board, Layout, below, select
-from epiclaims.engines.lattice_driver import drive
-from epiclaims.engines.lattice_flows import SITES, SiteFlow, near, site_flows
-from epiclaims.engines.tally import Tally
+from epiclaims.engines.compiler.code import REAL, WHOLE
+from epiclaims.engines.compiler.machine import Kernel
+from epiclaims.engines.lattice.board import NEIGHBOURS, Board, Layout, below, select
+from epiclaims.engines.lattice.driver import drive
+from epiclaims.engines.lattice.flows import SITES, SiteFlow, near, site_flows
+from epiclaims.engines.sampled.lanes import MOST_STEPS
+from epiclaims.engines.sampled.tally import Tally
 from epiclaims.errors import InputError
 from epiclaims.model.evaluate import evaluate
 from epiclaims.model.expressions import names

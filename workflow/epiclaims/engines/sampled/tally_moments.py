@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiclaims.engines.kernels.code import WHOLE, Code
-from epiclaims.engines.kernels.machine import Kernel
+from epiclaims.engines.compiler.code import WHOLE, Code
+from epiclaims.engines.compiler.machine import Kernel
 from epiclaims.model.run import Floats
 
 Integers = NDArray[np.int64]

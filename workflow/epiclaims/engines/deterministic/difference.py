@@ -2,7 +2,7 @@
 
 import math
 
-from epiclaims.engines.dynamics import Dynamics, State, trace
+from epiclaims.engines.deterministic.dynamics import Dynamics, State, trace
 from epiclaims.engines.solution import Solution
 from epiclaims.model.run import Run
 
@@ -11,7 +11,7 @@ _ROUNDING = 1e-12
 
 def solve(run: Run) -> Solution:
     if run.spec.digits:
-        from epiclaims.engines import precise
+        from epiclaims.engines.deterministic import precise
 
         return precise.solve(run)
     return trace(run, _advance)

@@ -8,15 +8,15 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 
-from epiclaims.engines import gillespie
 from epiclaims.engines.assignments import LARGEST_COUNT
-from epiclaims.engines.gillespie import choose, total, unsound
-from epiclaims.engines.kernels.code import REAL, TRUTH, Value
-from epiclaims.engines.kernels.draws import exponential, poisson, uniforms
-from epiclaims.engines.kernels.lanes import Fault, Lanes
-from epiclaims.engines.kernels.rates import Interval
-from epiclaims.engines.kernels.sampler import Sampler, stages
-from epiclaims.engines.tally import Tally, gather
+from epiclaims.engines.compiler.code import REAL, TRUTH, Value
+from epiclaims.engines.compiler.rates import Interval
+from epiclaims.engines.sampled import gillespie
+from epiclaims.engines.sampled.draws import exponential, poisson, uniforms
+from epiclaims.engines.sampled.gillespie import choose, total, unsound
+from epiclaims.engines.sampled.lanes import Fault, Lanes
+from epiclaims.engines.sampled.sampler import Sampler, stages
+from epiclaims.engines.sampled.tally import Tally, gather
 from epiclaims.model.run import Run
 
 _FEWEST_EVENTS = 10.0  # in a leap that is worth its cost
@@ -97,7 +97,7 @@ def _critical(lanes: Lanes, state: Sequence[Value]) -> list[Value]:
             (state[i] < few * abs(count) for i, count in enumerate(change) if count and matters[i]),
             lanes.code.constant(False, TRUTH),
         )
-        for change in network.changes
+        for change in network.stoichiometry
     ]
 
 
@@ -112,7 +112,7 @@ def _forecast(
     network, now, epsilon = lanes.network, lanes.clock.value, lanes.settings[1]
     ranges, excesses = {"t": (now, now + length)}, []
     for index, (name, count) in enumerate(zip(network.compartments, state, strict=True)):
-        moves = [(c[index], rate) for c, rate in zip(network.changes, leaping, strict=True)]
+        moves = [(c[index], rate) for c, rate in zip(network.stoichiometry, leaping, strict=True)]
         losses = [rate * length * -change for change, rate in moves if change < 0]
         gains = [rate * length * change for change, rate in moves if change > 0]
         ranges[name] = (count - total(losses) if losses else count, total([count, *gains]))

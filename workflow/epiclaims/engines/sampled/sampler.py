@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiclaims.engines.assignments import counts_after
-from epiclaims.engines.kernels import draws
-from epiclaims.engines.kernels.faults import explain
-from epiclaims.engines.kernels.lanes import Network, Step, build
-from epiclaims.engines.tally_moments import Integers
+from epiclaims.engines.sampled import draws
+from epiclaims.engines.sampled.faults import explain
+from epiclaims.engines.sampled.lanes import Network, Step, build
+from epiclaims.engines.sampled.tally_moments import Integers
 from epiclaims.model.run import Event, Floats, Run
 
 

@@ -15,9 +15,9 @@ from functools import cache
 
 import numpy as np
 
-from epiclaims.engines.kernels.code import WHOLE, Code
-from epiclaims.engines.kernels.machine import Kernel
-from epiclaims.engines.tally_moments import Integers
+from epiclaims.engines.compiler.code import WHOLE, Code
+from epiclaims.engines.compiler.machine import Kernel
+from epiclaims.engines.sampled.tally_moments import Integers
 from epiclaims.model.run import Floats
 
 EXACT = 53

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from functools import reduce
 from itertools import accumulate, pairwise
 
-from epiclaims.engines.kernels.code import Value
-from epiclaims.engines.kernels.draws import begin_exponential, finish_exponential, uniforms
-from epiclaims.engines.kernels.lanes import Fault, Lanes
-from epiclaims.engines.kernels.machine import vector_width
-from epiclaims.engines.kernels.sampler import Sampler, stages
-from epiclaims.engines.tally import Tally, gather
+from epiclaims.engines.compiler.code import Value
+from epiclaims.engines.compiler.machine import vector_width
+from epiclaims.engines.sampled.draws import begin_exponential, finish_exponential, uniforms
+from epiclaims.engines.sampled.lanes import Fault, Lanes
+from epiclaims.engines.sampled.sampler import Sampler, stages
+from epiclaims.engines.sampled.tally import Tally, gather
 from epiclaims.model.run import Run
 
 # Growth counts as unbounded once the population has gained this many on ten times its start, and
@@ -47,7 +47,7 @@ def step(lanes: Lanes) -> None:
     state = lanes.counts()
     after = network.moved(state, choose(rates, threshold))
     lanes.refuse(faulty | (network.overdrawn(after) & (time <= lanes.end)), Fault.FLOW, read_at)
-    if any(sum(change) > 0 for change in network.changes):
+    if any(sum(change) > 0 for change in network.stoichiometry):
         busy = total(rates) * (lanes.end - lanes.start) > GROWTH_EVENTS
         lanes.refuse(busy & (total(state) > lanes.settings[0]), Fault.GROWTH, read_at)
     lanes.move(time, state, after)

@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiclaims.engines.kernels import draws
-from epiclaims.engines.kernels.code import REAL, WHOLE, Array, Value
-from epiclaims.engines.kernels.lanes import MOST_STEPS, PACE_ROUNDS
-from epiclaims.engines.kernels.machine import Kernel
-from epiclaims.engines.kernels.rates import Evaluator
-from epiclaims.engines.lattice_board import NEIGHBOURS, Board, Layout
-from epiclaims.engines.lattice_driver import Fault, drive, side_of
-from epiclaims.engines.lattice_flows import SITES, SiteFlow, near, site_flows
-from epiclaims.engines.tally import Tally
+from epiclaims.engines.compiler.code import REAL, WHOLE, Array, Value
+from epiclaims.engines.compiler.machine import Kernel
+from epiclaims.engines.compiler.rates import Evaluator
+from epiclaims.engines.lattice.board import NEIGHBOURS, Board, Layout
+from epiclaims.engines.lattice.driver import Fault, drive, side_of
+from epiclaims.engines.lattice.flows import SITES, SiteFlow, near, site_flows
+from epiclaims.engines.sampled import draws
+from epiclaims.engines.sampled.lanes import MOST_STEPS, PACE_ROUNDS
+from epiclaims.engines.sampled.tally import Tally
 from epiclaims.model.expressions import names
 from epiclaims.model.run import Run
 

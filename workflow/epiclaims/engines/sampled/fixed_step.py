@@ -12,14 +12,14 @@ import numpy as np
 
 from epiclaims import limits
 from epiclaims.engines.chunks import chunk_size, in_chunks
-from epiclaims.engines.kernels.code import WHOLE, Value
-from epiclaims.engines.kernels.draws import uniforms
-from epiclaims.engines.kernels.faults import CERTAIN
-from epiclaims.engines.kernels.lanes import Fault, Lanes
-from epiclaims.engines.kernels.machine import vector_width
-from epiclaims.engines.kernels.sampler import Sampler, Stage, stages
-from epiclaims.engines.tally import Simulate, Tally, gather
-from epiclaims.engines.tally_moments import Integers
+from epiclaims.engines.compiler.code import WHOLE, Value
+from epiclaims.engines.compiler.machine import vector_width
+from epiclaims.engines.sampled.draws import uniforms
+from epiclaims.engines.sampled.faults import CERTAIN
+from epiclaims.engines.sampled.lanes import Fault, Lanes
+from epiclaims.engines.sampled.sampler import Sampler, Stage, stages
+from epiclaims.engines.sampled.tally import Simulate, Tally, gather
+from epiclaims.engines.sampled.tally_moments import Integers
 from epiclaims.errors import InputError
 from epiclaims.model.run import Floats, Run
 
@@ -87,7 +87,7 @@ def _take(lanes: Lanes, draws: Sequence[Value]) -> None:
     network, state = lanes.network, lanes.counts()
     dt, time = lanes.settings[0], lanes.clock.value * lanes.settings[1] / lanes.settings[2]
     evaluator = lanes.evaluator(time, state)
-    for flow, (rate, change) in enumerate(zip(network.rates, network.changes, strict=True)):
+    for flow, (rate, change) in enumerate(zip(network.rates, network.stoichiometry, strict=True)):
         chance = evaluator.value(rate) * dt
         fired = (draws[flow] < chance).choose(1, 0)
         faulty = ~((chance >= 0) & (chance <= CERTAIN))

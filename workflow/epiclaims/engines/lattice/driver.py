@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from epiclaims import limits
 from epiclaims.engines.assignments import counts_after
-from epiclaims.engines.kernels import draws
-from epiclaims.engines.kernels.machine import Kernel
-from epiclaims.engines.lattice_board import Integers, Layout
+from epiclaims.engines.compiler.machine import Kernel
+from epiclaims.engines.lattice.board import Integers, Layout
+from epiclaims.engines.sampled import draws
+from epiclaims.engines.sampled.tally import Tally, gather
 from epiclaims.engines.solution import Table
-from epiclaims.engines.tally import Tally, gather
 from epiclaims.errors import InputError
 from epiclaims.model.run import Event, Floats, Run
 

@@ -2,7 +2,7 @@
 
 import math
 
-from epiclaims.engines.dynamics import Dynamics, State, trace
+from epiclaims.engines.deterministic.dynamics import Dynamics, State, trace
 from epiclaims.engines.solution import Solution
 from epiclaims.model.run import Run
 

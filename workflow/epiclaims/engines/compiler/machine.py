@@ -8,7 +8,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from epiclaims.engines.kernels.code import ADDRESS, REAL, WHOLE, Code
+from epiclaims.engines.compiler.code import ADDRESS, REAL, WHOLE, Code
 
 _C_TYPES: dict[str, Any] = {REAL: ctypes.c_double, WHOLE: ctypes.c_int64, ADDRESS: ctypes.c_void_p}
 _COMPILER = threading.Lock()

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiclaims.engines.chunks import chunk_size, in_chunks
+from epiclaims.engines.sampled.tally_histograms import Histograms
+from epiclaims.engines.sampled.tally_moments import LARGEST, Integers, Moments
 from epiclaims.engines.solution import BATCHES, QUANTILES, Solution, Table
-from epiclaims.engines.tally_histograms import Histograms
-from epiclaims.engines.tally_moments import LARGEST, Integers, Moments
 from epiclaims.model.evaluate import evaluate
 from epiclaims.model.expressions import names
 from epiclaims.model.run import Floats, Run

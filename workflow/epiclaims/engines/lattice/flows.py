@@ -36,7 +36,7 @@ def site_flows(run: Run) -> tuple[SiteFlow, ...]:
     model = run.model
     ends = {
         index: _ends(flow, change, run)
-        for index, (flow, change) in enumerate(zip(model.flows, model.changes, strict=True))
+        for index, (flow, change) in enumerate(zip(model.flows, model.stoichiometry, strict=True))
         if any(change)
     }
     whole = {index: _with_sites(model.rates[index], model) for index in ends}

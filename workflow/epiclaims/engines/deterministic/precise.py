@@ -8,7 +8,7 @@ import mpmath
 import numpy as np
 
 from epiclaims import limits
-from epiclaims.engines.dynamics import Dynamics
+from epiclaims.engines.deterministic.dynamics import Dynamics
 from epiclaims.engines.solution import Solution
 from epiclaims.errors import InputError
 from epiclaims.model.expressions import Call, Expr, Name, Number, Op
@@ -44,7 +44,7 @@ def solve(run: Run) -> Solution:
             except (ArithmeticError, TypeError):
                 cause = f"a rate has no finite value at t = {time} in {run.label}"
                 raise InputError(cause, run.place("digits")) from None
-            for rate, change in zip(rates, model.changes, strict=True):
+            for rate, change in zip(rates, model.stoichiometry, strict=True):
                 state = [value + count * rate for value, count in zip(state, change, strict=True)]
             rows.append([float(value) for value in state])
             checks.check_sign(time, rows[-2], rows[-1], 1e-12, "cap the rate with min(…)")

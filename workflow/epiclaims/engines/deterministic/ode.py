@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from epiclaims.engines.dynamics import Dynamics, State, trace
+from epiclaims.engines.deterministic.dynamics import Dynamics, State, trace
 from epiclaims.engines.solution import Solution
 from epiclaims.errors import InputError
 from epiclaims.model.intervals import surge_times, switch_times

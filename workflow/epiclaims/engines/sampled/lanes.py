@@ -14,8 +14,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache, reduce
 
-from epiclaims.engines.kernels import draws
-from epiclaims.engines.kernels.code import (
+from epiclaims.engines.compiler.code import (
     ADDRESS,
     REAL,
     WHOLE,
@@ -25,8 +24,9 @@ from epiclaims.engines.kernels.code import (
     Value,
     Variable,
 )
-from epiclaims.engines.kernels.machine import Kernel
-from epiclaims.engines.kernels.rates import Evaluator, Interval
+from epiclaims.engines.compiler.machine import Kernel
+from epiclaims.engines.compiler.rates import Evaluator, Interval
+from epiclaims.engines.sampled import draws
 from epiclaims.model.expressions import Expr, names
 from epiclaims.model.flows import Model
 
@@ -51,17 +51,17 @@ class Network:
     compartments: tuple[str, ...]
     parameters: tuple[str, ...]
     rates: tuple[Expr, ...]
-    changes: tuple[tuple[int, ...], ...]
+    stoichiometry: tuple[tuple[int, ...], ...]
     reads: frozenset[str]
 
     @classmethod
     def of(cls, model: Model) -> Network:
         reads = frozenset[str]().union(*map(names, model.rates))
         parameters = tuple(name for name in model.parameters if name in reads)
-        return cls(model.compartments, parameters, model.rates, model.changes, reads)
+        return cls(model.compartments, parameters, model.rates, model.stoichiometry, reads)
 
     def drained(self, index: int) -> bool:
-        return any(change[index] < 0 for change in self.changes)
+        return any(change[index] < 0 for change in self.stoichiometry)
 
     def overdrawn(self, state: Sequence[Value]) -> Value:
         drained = [count for index, count in enumerate(state) if self.drained(index)]
@@ -70,7 +70,7 @@ class Network:
     def moved(self, state: Sequence[Value], firings: Sequence[Value]) -> list[Value]:
         """`state` after each flow has fired some number of times."""
         state = list(state)
-        for change, fired in zip(self.changes, firings, strict=True):
+        for change, fired in zip(self.stoichiometry, firings, strict=True):
             for index, count in enumerate(change):
                 if count:
                     state[index] += fired * count

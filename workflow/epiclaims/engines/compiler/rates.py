@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Hashable, Mapping
 from functools import reduce
 
-from epiclaims.engines.kernels.code import Code, Value
+from epiclaims.engines.compiler.code import Code, Value
 from epiclaims.model.expressions import Call, Expr, Name, Number, Op
 
 Interval = tuple[Value, Value]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from epiclaims.engines.kernels.code import REAL, WHOLE, Value, Variable
+from epiclaims.engines.compiler.code import REAL, WHOLE, Value, Variable
 
 WORDS = 4
 _ONE = 0x3FF0_0000_0000_0000

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from epiclaims.engines.kernels.lanes import MOST_STEPS, Fault
+from epiclaims.engines.sampled.lanes import MOST_STEPS, Fault
 from epiclaims.errors import InputError
 from epiclaims.model.evaluate import evaluate
 from epiclaims.model.run import Floats, Run
@@ -23,7 +23,7 @@ def explain(run: Run, parameters: Mapping[str, float], report: Floats) -> InputE
     flows = range(len(rates))
 
     if fault == Fault.GROWTH:
-        flow = model.flows[max(flows, key=lambda j: rates[j] * max(sum(model.changes[j]), 0))]
+        flow = model.flows[max(flows, key=lambda j: rates[j] * max(sum(model.stoichiometry[j]), 0))]
         hint = "limit this rate or lower 'until'"
         hint += "; for very large populations use tau-leap" * (run.spec.method == "gillespie")
         cause = f"the flow {flow.label} makes the population grow without bound {when}"
@@ -52,7 +52,7 @@ def explain(run: Run, parameters: Mapping[str, float], report: Floats) -> InputE
                 cause, flow.place, f"it can't exceed 1: make 'dt' below {1 / rate:.3g}"
             )
     for index in suspects:
-        for (name, count), change in zip(state.items(), model.changes[index], strict=True):
+        for (name, count), change in zip(state.items(), model.stoichiometry[index], strict=True):
             if rates[index] > 0 and count + change < 0:
                 flow = model.flows[index]
                 cause = f"the flow {flow.label} would take {name} below zero {when}"

@@ -1,0 +1,1 @@
+"""Machine code for the engines, generated from a model through LLVM."""

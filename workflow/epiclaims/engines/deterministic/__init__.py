@@ -1,0 +1,1 @@
+"""The methods without chance: differential equations, difference equations, the midpoint rule."""

@@ -1,1 +1,0 @@
-"""Machine code for the sampled methods, generated from a model's flows through LLVM."""

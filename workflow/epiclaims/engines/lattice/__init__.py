@@ -1,0 +1,1 @@
+"""The methods that sample trajectories on a square lattice."""

@@ -1,0 +1,1 @@
+"""The methods that sample well-mixed trajectories, and the statistics of their samples."""
