@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pydantic import ValidationError
 
 from epiclaims.errors import InputError, Place, suggest
-from epiclaims.study.load import Change, Study
+from epiclaims.study.load import Change, Study, read_study
 from epiclaims.study.schema import RangeSpec, ScenarioSpec
 
 
@@ -67,6 +67,11 @@ def override_study(study: Study, overrides: Sequence[Override]) -> Study:
                 changes.append(changed[1])
     spec = study.spec.model_copy(update={"scenarios": scenarios})
     return replace(study, spec=spec, changes=tuple(changes))
+
+
+def baseline_of(study: Study) -> Study | None:
+    """The study without its overrides, or None if they changed nothing."""
+    return read_study(study.path) if study.changes else None
 
 
 @contextmanager
