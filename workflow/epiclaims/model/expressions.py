@@ -6,17 +6,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-LOGIC = ("and", "or", "not")
-# Each mathematical function, with the least and the most arguments that it takes.
+from epiclaims.model.operators import OPERATORS
+
+COMPARISONS = tuple(name for name, each in OPERATORS.items() if each.logical and each.switch)
+LOGIC = tuple(name for name, each in OPERATORS.items() if each.logical and not each.switch)
 FUNCTIONS = {
-    "min": (2, 100), "max": (2, 100), "abs": (1, 1), "exp": (1, 1), "log": (1, 1),
-    "sqrt": (1, 1), "sin": (1, 1), "cos": (1, 1),
-}  # fmt: skip
-PRECEDENCE = {
-    "if": 1, "or": 2, "and": 3, "not": 4, **dict.fromkeys(COMPARISONS, 5),
-    "+": 6, "-": 6, "*": 7, "/": 7, "neg": 8, "^": 9,
-}  # fmt: skip
+    name: (each.arity, 100 if each.variadic else each.arity)
+    for name, each in OPERATORS.items()
+    if each.arity and not each.precedence
+}
+"""Each mathematical function, with the least and the most arguments that it takes."""
+PRECEDENCE = {name: each.precedence for name, each in OPERATORS.items() if each.precedence}
+PRECEDENCE["@"] = PRECEDENCE["*"]  # the matrix product, which is gone once groups are written out
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ class Call:
 
 
 Expr = Number | Name | Op | Call
+
+
+def operation(expr: Op | Call) -> str:
+    return expr.op if isinstance(expr, Op) else expr.name
 
 
 def children(expr: Expr) -> tuple[Expr, ...]:

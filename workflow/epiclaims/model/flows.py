@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from epiclaims.errors import InputError, Place, suggest
-from epiclaims.model.expressions import Expr, names, substitute, total, walk
+from epiclaims.model.expressions import Expr, Number, Op, names, substitute, total, walk
 from epiclaims.model.parser import parse, too_large
+from epiclaims.model.program import Program
 from epiclaims.model.size import model_terms
 from epiclaims.study.reader import Source
 from epiclaims.study.schema import ModelSpec
@@ -66,6 +67,30 @@ class Model:
     @cached_property
     def rates(self) -> tuple[Expr, ...]:
         return tuple(flow.rate for flow in self.flows)
+
+    def program(self, exprs: Iterable[Expr]) -> Program:
+        """Expressions about the model as a program of `t`, compartments and constant parameters."""
+        return Program.of(exprs, self.derived)
+
+    @cached_property
+    def rate_program(self) -> Program:
+        """The rate of each flow."""
+        return self.program(flow.written for flow in self.flows)
+
+    @cached_property
+    def net_program(self) -> Program:
+        """Each compartment's rate of change: its flows, added in their order."""
+        net: dict[str, Expr] = {}
+        for flow in self.flows:
+            for name in flow.takes | flow.gives:
+                if count := flow.gives.get(name, 0) - flow.takes.get(name, 0):
+                    rate = flow.written
+                    term = rate if abs(count) == 1 else Op("*", (Number(abs(count)), rate))
+                    if name in net:
+                        net[name] = Op("+" if count > 0 else "-", (net[name], term))
+                    else:
+                        net[name] = term if count > 0 else Op("neg", (term,))
+        return self.program(net.get(name, Number(0.0)) for name in self.compartments)
 
     @cached_property
     def names(self) -> frozenset[str]:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 
 from epiclaims.model.expressions import COMPARISONS, PRECEDENCE, Call, Expr, Name, Number, Op
+from epiclaims.model.operators import OPERATORS
 
 _GREEK = {
     "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "ζ": "zeta",
@@ -15,11 +16,6 @@ _GREEK = {
     "χ": "chi", "ψ": "psi", "ω": "omega", "Γ": "Gamma", "Δ": "Delta", "Θ": "Theta",
     "Λ": "Lambda", "Ξ": "Xi", "Π": "Pi", "Σ": "Sigma", "Φ": "Phi", "Ψ": "Psi", "Ω": "Omega",
 }  # fmt: skip
-_SIGNS = {
-    "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne",
-    "and": r"\;\text{and}\;", "or": r"\;\text{or}\;",
-}  # fmt: skip
-_OPERATORS = ("min", "max", "exp", "log", "sin", "cos")
 _ATOM = max(PRECEDENCE.values()) + 1
 
 Namer = Callable[[str], str]
@@ -27,6 +23,14 @@ Namer = Callable[[str], str]
 
 def symbol(name: str) -> str:
     """`beta` as β, `I0` as I₀, `beta_h` with a subscript, and a longer word upright."""
+    if indexed := re.fullmatch(r"(\w+)((?:\[[^\[\]]*\])+)", name):
+        labels = (re.sub(r"[^\w +<>.-]|_", " ", each) for each in indexed[2][1:-1].split("]["))
+        return rf"{{{symbol(indexed[1])}}}_{{\text{{{','.join(labels)}}}}}"
+    if "->" in name:
+        sides = [
+            re.sub(r"[^\W\d]\w*(\[[^\]]*\])?", lambda m: symbol(m[0]), s) for s in name.split("->")
+        ]
+        return r" \to ".join(sides)
     parts = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))", name)
     if parts and _is_letter(parts[1]):
         return f"{_word(parts[1])}_{{{parts[2] or _word(parts[3])}}}"
@@ -78,14 +82,14 @@ def _typeset(expr: Expr, name: Namer) -> tuple[str, int]:
         case "if", _:
             return _cases(expr, name), rank
         case "not", (operand,):
-            return rf"\text{{not}}\;{latex(operand, name, rank)}", rank
+            return OPERATORS["not"].latex + latex(operand, name, rank), rank
         case "neg", (operand,):
             return f"-{latex(operand, name, PRECEDENCE['*'])}", PRECEDENCE["+"]
         case "^", (base, power):
             return f"{{{latex(base, name, _ATOM)}}}^{{{latex(power, name)}}}", rank
         case "/", (top, bottom):
             return rf"\frac{{{latex(top, name)}}}{{{latex(bottom, name)}}}", rank
-        case "*", (left, right):
+        case "*" | "@", (left, right):
             first, second = latex(left, name, rank), latex(right, name, rank)
             # Side by side, 2 and 3 would read as 23, and 2 and a fraction as a mixed number.
             ambiguous = re.match(r"\{*[0-9]", second) or (
@@ -94,16 +98,16 @@ def _typeset(expr: Expr, name: Namer) -> tuple[str, int]:
             return first + (r" \cdot " if ambiguous else r"\,") + second, rank
     left, right = expr.args
     first = latex(left, name, rank + (expr.op in COMPARISONS))
-    return f"{first} {_SIGNS.get(expr.op, expr.op)} {latex(right, name, rank + 1)}", rank
+    return f"{first} {OPERATORS[expr.op].latex} {latex(right, name, rank + 1)}", rank
 
 
 def _call(call: Call, name: Namer) -> str:
     args = ", ".join(latex(arg, name) for arg in call.args)
-    if call.name == "sqrt":
-        return rf"\sqrt{{{args}}}"
-    if call.name == "abs":
-        return rf"\left|{args}\right|"
-    function = f"\\{call.name}" if call.name in _OPERATORS else symbol(call.name)
+    if call.name in OPERATORS:
+        return OPERATORS[call.name].latex.replace("#", args)
+    if call.name == "transpose":
+        return rf"{{{latex(call.args[0], name, _ATOM)}}}^{{\top}}"
+    function = r"\sum" if call.name == "sum" else symbol(call.name)
     return rf"{function}\left({args}\right)" if args else function
 
 

@@ -9,6 +9,7 @@ from epiclaims import limits
 from epiclaims.errors import InputError, Place
 from epiclaims.model.parser import NUMBER
 from epiclaims.study.load import Study
+from epiclaims.study.model_schema import Value, formulas
 from epiclaims.study.schema import ModelSpec, RangeSpec, ScenarioSpec
 
 Locate = Callable[[str], Place]
@@ -78,8 +79,8 @@ def _rate_terms(model: ModelSpec) -> int:
     return _terms(rate for flow in model.flows for rate in flow.values())
 
 
-def _terms(texts: Iterable[str]) -> int:
-    return sum(map(_count, texts))
+def _terms(values: Iterable[Value]) -> int:
+    return sum(_count(text) for value in values for text in formulas(value))
 
 
 @lru_cache(maxsize=4096)

@@ -38,6 +38,8 @@ class Study:
     spec: StudySpec
     source: Source
     changes: tuple[Change, ...] = ()
+    baseline: Study | None = None
+    """The study without its overrides, if it has any."""
 
     @property
     def title(self) -> str:

@@ -172,6 +172,12 @@ class StudySpec(Strict):
     chapter: str | None = Field(
         None, description="A `.qmd` file, relative to the study, in place of the generated chapter."
     )
+    bibliography: str | None = Field(
+        None, description="A `.bib` file, relative to the study, for its chapter's citations."
+    )
+    repository: Text = Field(
+        "", description="Where the values marked † come from, such as `github.com/owner/name`."
+    )
     models: dict[Slug, ModelSpec] = Field({}, description="Models by name.")
     scenarios: dict[Slug, ScenarioSpec] = Field(
         min_length=1, max_length=limits.SCENARIOS, description="Scenarios by name."
