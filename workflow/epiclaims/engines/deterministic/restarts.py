@@ -1,0 +1,75 @@
+"""The times at which to restart, so that no jump or surge in time is stepped over."""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from epiclaims.engines.deterministic.steps import Indices
+from epiclaims.errors import Place
+from epiclaims.model.expressions import COMPARISONS
+from epiclaims.model.intervals import interior, surge_times, switch_times
+from epiclaims.model.program import Operand, Program
+from epiclaims.model.run import Floats, Run
+
+
+def restart_times(
+    run: Run, program: Program, parameters: Floats, start: float, end: float
+) -> tuple[list[Floats], Indices]:
+    """Sorted lists of times, and which of them is for each row of `parameters`."""
+    shapes = _shapes(program, run.model.compartments)
+    read = [i for i, name in enumerate(run.model.parameters) if name in shapes[2]]
+    rows, kind = parameters[:1, read], np.zeros(len(parameters), np.intp)
+    if (parameters[:, read] != rows).any():
+        rows, kind = np.unique(parameters[:, read], axis=0, return_inverse=True)
+    names, place = tuple(run.model.parameters[index] for index in read), run.place("model")
+    lists = [_times(*shapes[:2], names, tuple(row), start, end, place) for row in rows.tolist()]
+    return lists, kind
+
+
+@lru_cache(maxsize=1024)
+def _times(
+    switches: Program,
+    curves: Program,
+    names: tuple[str, ...],
+    values: tuple[float, ...],
+    start: float,
+    end: float,
+    place: Place,
+) -> Floats:
+    parameters = dict(zip(names, values, strict=True))
+    times = switch_times(switches, parameters, start, end, place) if switches.outputs else []
+    if curves.outputs and end > start:
+        lefts, rights = np.array([interior(*piece) for piece in pairwise([start, *times, end])]).T
+        times += surge_times(curves, parameters, lefts, rights)
+    return np.unique(np.array(times, float))
+
+
+@lru_cache(maxsize=256)
+def _shapes(program: Program, state: tuple[str, ...]) -> tuple[Program, Program, frozenset[str]]:
+    """The parts that jump in time, those that curve in time, and the names that they read.
+
+    Sums, constant factors and choices are taken apart, since they move no jump and no surge. So
+    the times for `beta * (1 + cos(t))` are found once for a whole sweep of beta.
+    """
+    timed, mixed = program.reading(["t"]), program.reading(state)
+    needed: set[Operand] = set(program.outputs)
+    curves = []
+    for name, operator, arguments in reversed(program.steps):
+        if name in needed and name in timed:
+            varying = [each in timed for each in arguments]
+            scales = varying == [True, False] or (operator == "*" and varying == [False, True])
+            linear = operator in ("+", "-", "neg") or (operator in ("*", "/") and scales)
+            if linear or name in mixed or operator == "if":
+                needed.update(arguments)
+            elif operator not in (*COMPARISONS, "and", "or", "not", "floor", "ceil"):
+                curves.append(name)
+    jumps = [
+        name
+        for name, operator, _ in program.steps
+        if name in timed
+        and name not in mixed
+        and operator in (*COMPARISONS, "floor", "ceil", "mod")
+    ]
+    parts = program.giving(jumps), program.giving(curves)
+    return *parts, parts[0].inputs | parts[1].inputs
