@@ -15,11 +15,13 @@ def write_junit(path: Path, claims: Sequence[Checked]) -> None:
     root = Element("testsuites", _totals("epiclaims", claims))
     for study, group in groupby(claims, key=lambda claim: claim.study):
         members = list(group)
-        suite = SubElement(root, "testsuite", _totals(study, members))
+        skipped = str(sum(claim.what_if for claim in members))
+        suite = SubElement(root, "testsuite", _totals(study, members), skipped=skipped)
         for claim in members:
             case = SubElement(suite, "testcase", classname=study, name=claim.id)
             lines = [claim.says, f"stated: {claim.stated}", f"computed: {claim.computed}"]
-            text = "\n".join(printable(line) for line in (*lines, claim.note, claim.place) if line)
+            lines += [claim.note, claim.hint, claim.place]
+            text = "\n".join(printable(line) for line in lines if line)
             if claim.what_if:
                 SubElement(case, "skipped", message=f"what-if: {claim.verdict}")
             if claim.fails:
@@ -37,5 +39,4 @@ def _totals(name: str, claims: Sequence[Checked]) -> dict[str, str]:
         "tests": str(len(claims)),
         "failures": str(sum(claim.fails for claim in claims)),
         "errors": "0",
-        "skipped": str(sum(claim.what_if for claim in claims)),
     }

@@ -84,7 +84,23 @@ def plan_claims(results: Results) -> list[Claim]:
         correction = _Planner(results, fix, (*path, "correction")).check() if fix else None
         claims.append(Claim(spec, check, correction))
         _check_placeholders(claims[-1], results, path)
+        _check_parent(spec, results, path)
     return claims
+
+
+def _check_parent(spec: ClaimSpec, results: Results, path: tuple[Key, ...]) -> None:
+    claims = results.study.spec.claims
+    for key in ("part_of", "remark_on"):
+        if (parent := getattr(spec, key)) is None:
+            continue
+        place = results.study.source.at(*path, key)
+        statements = [c.id for c in claims if not c.part_of and not c.remark_on]
+        if spec.part_of and spec.remark_on:
+            raise InputError("a claim has 'part_of' or 'remark_on', not both", place)
+        if parent not in statements:
+            known = any(c.id == parent for c in claims)
+            cause = "is itself a part or a remark" if known else "is no claim of this study"
+            raise InputError(f"'{parent}' {cause}", place, suggest(parent, statements))
 
 
 def _check_placeholders(claim: Claim, results: Results, path: tuple[Key, ...]) -> None:

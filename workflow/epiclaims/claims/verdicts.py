@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from epiclaims.files import write_text
 from epiclaims.study.claim_schema import Verdict
@@ -14,7 +15,8 @@ from epiclaims.tables.csvfile import write_csv
 
 COLUMNS = (
     "study", "id", "section", "says", "stated", "computed", "tolerance", "verdict", "expected",
-    "what_if", "standard_error", "corrects", "ours", "note",
+    "what_if", "standard_error", "corrects", "ours", "note", "miss", "hint", "baseline",
+    "baseline_verdict", "part_of", "remark_on",
 )  # fmt: skip
 
 
@@ -53,6 +55,18 @@ class Checked:
     headline: str = ""
     scenarios: list[str] = field(default_factory=list)
     place: str = ""
+    miss: float | None = None
+    """If refuted: how far the computed number lies above the stated one, as a share of that."""
+    hint: str = ""
+    """If refuted: the usual slips that would meet the statement, a sentence each."""
+    findings: list[str] = field(default_factory=list)
+    """The evidence as sentences, with expressions and labels in backticks."""
+    baseline: Checked | None = None
+    """For a what-if: the same claim without the overrides."""
+    pinned: bool = False
+    """Whether it is about another value of an overridden name, and so was not judged."""
+    part_of: str = ""
+    remark_on: str = ""
 
     @property
     def fails(self) -> bool:
@@ -65,8 +79,18 @@ class Checked:
 
 
 def count(claims: Iterable[Checked]) -> Counter[str]:
-    """Claims by verdict, or as `what-if`. Corrections are part of their claims."""
-    return Counter("what-if" if c.what_if else c.verdict for c in claims if not c.corrects)
+    """Statements by verdict, or as `what-if`. Corrections and remarks are no statements."""
+    parts = defaultdict(list)
+    for claim in claims:
+        if not claim.corrects and not claim.remark_on:
+            parts[claim.study, claim.part_of or claim.id].append(claim)
+    return Counter(map(joint_verdict, parts.values()))
+
+
+def joint_verdict(parts: Iterable[Checked]) -> str:
+    """Of a statement that is checked in parts: the worst of theirs, or `what-if`."""
+    found = ("what-if" if part.what_if else part.verdict for part in parts)
+    return min(found, key=("what-if", "refuted", "inconclusive", "confirmed").index)
 
 
 def save(path: Path, claims: Sequence[Checked]) -> None:
@@ -74,8 +98,22 @@ def save(path: Path, claims: Sequence[Checked]) -> None:
 
 
 def load(path: Path) -> list[Checked]:
-    return [Checked(**fields) for fields in json.loads(path.read_text(encoding="utf-8"))]
+    return [_checked(fields) for fields in json.loads(path.read_text(encoding="utf-8"))]
+
+
+def _checked(fields: dict[str, Any]) -> Checked:
+    baseline = fields.pop("baseline", None)
+    return Checked(**fields, baseline=baseline and _checked(baseline))
 
 
 def write_table(path: Path, claims: Iterable[Checked]) -> None:
-    write_csv(path, COLUMNS, ([getattr(claim, key) for key in COLUMNS] for claim in claims))
+    write_csv(path, COLUMNS, map(_row, claims))
+
+
+def _row(claim: Checked) -> list[Any]:
+    before = claim.baseline
+    cells = vars(claim) | {
+        "baseline": before.computed if before else None,
+        "baseline_verdict": before.verdict if before else "",
+    }
+    return [cells[key] for key in COLUMNS]

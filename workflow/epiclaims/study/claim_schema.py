@@ -73,6 +73,14 @@ class ClaimSpec(CheckSpec):
     id: Slug = Field(description="Unique within the study.")
     section: Text = Field("", description="Where the document says it.")
     ours: bool = Field(False, description="The study's own finding, not the document's statement.")
+    part_of: Slug | None = Field(
+        None,
+        description="The claim whose statement this checks a part of. Together they count once, "
+        "with the worst of their verdicts.",
+    )
+    remark_on: Slug | None = Field(
+        None, description="The claim that this is the study's own remark on. It is not counted."
+    )
     expect: Annotated[Verdict, BeforeValidator(one_of(*get_args(Verdict)))] = Field(
         "confirmed", description="Any other verdict fails the build."
     )
