@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
+import yaml
 from pydantic import ValidationError
 
 from epiclaims.errors import InputError, Place, suggest
-from epiclaims.study.load import Change, Study, read_study
-from epiclaims.study.schema import RangeSpec, ScenarioSpec
+from epiclaims.study import reader
+from epiclaims.study.load import Change, Study
+from epiclaims.study.schema import ScenarioSpec
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Override:
     key: str
     """`NAME`, `STUDY.NAME` or `STUDY.SCENARIO.NAME`."""
     value: str
+    """An expression or, in YAML's brackets, a list, matrix, series, file or distribution."""
     place: Place | None = None
 
     @classmethod
@@ -66,12 +70,56 @@ def override_study(study: Study, overrides: Sequence[Override]) -> Study:
                 scenarios[name] = changed[0]
                 changes.append(changed[1])
     spec = study.spec.model_copy(update={"scenarios": scenarios})
-    return replace(study, spec=spec, changes=tuple(changes))
+    baseline = (study.baseline or study) if changes else None
+    return replace(study, spec=spec, changes=tuple(changes), baseline=baseline)
 
 
 def baseline_of(study: Study) -> Study | None:
     """The study without its overrides, or None if they changed nothing."""
-    return read_study(study.path) if study.changes else None
+    return study.baseline
+
+
+def pinned_values(study: Study, scenario: str) -> list[Change]:
+    """The changes that have wiped out what set a scenario apart from its model's first one.
+
+    A scenario `slow` with its own β is about that β, so its claims say nothing of the β that an
+    override gives every scenario. An override that names only this scenario is taken as meant.
+    """
+    baseline, pinned = study.baseline, []
+    if baseline is None:
+        return []
+    scenarios = baseline.spec.scenarios
+    own = scenarios[scenario]
+    for change in study.changes:
+        name = change.name
+        if change.scenario != scenario or name not in own.parameters or change.note:
+            continue
+        peers = (n for n, s in scenarios.items() if s.model == own.model)
+        first = next(n for n in peers if name in _parameters(baseline, n))
+        usual, now = (as_text(_parameters(s, first)[name]) for s in (baseline, study))
+        if not _same(usual, change.before) and _same(now, change.after):
+            pinned.append(change)
+    return pinned
+
+
+def as_text(value: Any) -> str:
+    """A value of any form as an override writes it."""
+    if isinstance(value, str):
+        return value
+    return yaml.dump(
+        value,
+        Dumper=_Dumper,
+        default_flow_style=True,
+        sort_keys=False,
+        allow_unicode=True,
+        width=2**30,
+    ).splitlines()[0]
+
+
+class _Dumper(yaml.SafeDumper):
+    """A study's reader takes every scalar as text, so numbers need no quotes."""
+
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
 
 
 @contextmanager
@@ -89,17 +137,27 @@ def naming_overrides(study: Study, scenario: str | None = None) -> Iterator[None
         ) from None
 
 
-def _values(study: Study, scenario: str) -> dict[str, str]:
+def _parameters(study: Study, scenario: str) -> dict[str, Any]:
+    model, spec = study.model_of(scenario)[0], study.spec.scenarios[scenario]
+    written = (
+        part.model_dump(include={"parameters"}, exclude_unset=True) for part in (model, spec)
+    )
+    return {name: value for part in written for name, value in part.get("parameters", {}).items()}
+
+
+def _values(study: Study, scenario: str) -> dict[str, Any]:
     """The present value of each name that an override can set in a scenario."""
     spec = study.spec.scenarios[scenario]
-    settings = {"until": spec.until}
-    if spec.traits.sampled:
-        settings |= {"samples": str(spec.samples), "seed": str(spec.seed)}
+    settings = ["until"]
+    settings += ["samples", "seed"] if spec.traits.sampled else []
+    settings += ["draws", "seed"] if spec.vary else []
+    written = spec.model_dump(include={"sweep", "vary"}, by_alias=True, exclude_unset=True)
     swept = {
-        name: f"{sweep.start} to {sweep.to}" if isinstance(sweep, RangeSpec) else ", ".join(sweep)
-        for name, sweep in spec.sweep.items()
+        name: ", ".join(sweep) if isinstance(sweep, list) else f"{sweep['from']} to {sweep['to']}"
+        for name, sweep in written.get("sweep", {}).items()
     }
-    return settings | study.model_of(scenario)[0].parameters | spec.parameters | swept
+    values = {name: str(getattr(spec, name)) for name in settings}
+    return values | _parameters(study, scenario) | swept | written.get("vary", {})
 
 
 def _keys(study: Study, scenario: str) -> set[str]:
@@ -110,26 +168,44 @@ def _keys(study: Study, scenario: str) -> set[str]:
 def _apply(
     study: Study, scenario: str, spec: ScenarioSpec, override: Override
 ) -> tuple[ScenarioSpec, Change] | None:
-    name, value = override.name, override.value
-    before, note = _values(study, scenario)[name], ""
+    name, value = override.name, _read(override)
+    before, after, note = as_text(_values(study, scenario)[name]), as_text(value), ""
     data = spec.model_dump(by_alias=True, exclude_unset=True)
     if name in spec.sweep:
+        if not isinstance(value, str):
+            cause = f"'{name}' is swept in the scenario '{scenario}', so it takes one value"
+            raise InputError(f"the override '{override}' is not valid: {cause}", override.place)
         data["sweep"][name] = [value]
-        note = "the sweep shrinks to this one value, which claims and figures now pick"
-    elif name in spec.parameters or name in study.model_of(scenario)[0].parameters:
-        data["parameters"] = spec.parameters | {name: value}
+        note = "the sweep shrinks to this one value"
+    elif name in spec.vary and isinstance(value, str):
+        data["vary"][name] = {"uniform": [value, value]}
+        note = "every draw takes this one value"
+    elif name in spec.vary:
+        data["vary"][name] = value
+    elif name in _parameters(study, scenario):
+        data["parameters"] = data.get("parameters", {}) | {name: value}
     else:
         data[name] = value
     if spec.fit and name in spec.fit.parameters:
         before, note = "fitted", "it is held at this value and no longer fitted"
         data["fit"] = spec.fit.without(name)
-    if _same(before, value):
+    if _same(before, after):
         return None
     try:
-        return ScenarioSpec.model_validate(data), Change(scenario, name, before, value, note)
+        return ScenarioSpec.model_validate(data), Change(scenario, name, before, after, note)
     except ValidationError as error:
         cause = f"the override '{override}' is not valid: {error.errors()[0]['msg']}"
         raise InputError(cause, override.place) from None
+
+
+def _read(override: Override) -> Any:
+    if not override.value.lstrip().startswith(("[", "{")):
+        return override.value
+    try:
+        return reader.parse(override.value, "").data
+    except InputError as error:
+        cause = f"the override '{override}' is not valid: {error.cause}"
+        raise InputError(cause, override.place, error.hint) from None
 
 
 def _same(before: str, after: str) -> bool:
