@@ -1,12 +1,13 @@
 """Mistakes and misuse in a written chapter."""
 
+import re
 from dataclasses import replace
 
 import pytest
 
 from epiclaims import limits
 from epiclaims.errors import InputError
-from epiclaims.report.renderers import choose
+from epiclaims.report.renderers import choose, passed_over
 from epiclaims.report.sources import chapter_of
 
 FIGURE = "{{< include _generated/town/figure-rates.qmd >}}"
@@ -104,5 +105,24 @@ def test_quarto_is_chosen_only_where_it_is_on_the_path(monkeypatch, tmp_path):
     assert choose("auto") == "embedded"
     with pytest.raises(InputError, match="not on PATH"):
         choose("quarto")
-    (tmp_path / "quarto").touch(0o755)
-    assert (choose("auto"), choose("embedded")) == ("quarto", "embedded")
+    assert passed_over() == ""
+
+
+@pytest.mark.parametrize(
+    ("script", "fault"),
+    [
+        ("echo 1.10.3", ""),
+        ("echo 1.7.31", ""),
+        ("echo 1.3.450", "is 1.3.450, and the PDF needs the Typst of 1.7"),
+        ("echo no deno >&2; exit 1", "does not start .*no deno"),
+    ],
+)
+def test_an_unfit_quarto_is_passed_over_with_the_reason(monkeypatch, tmp_path, script, fault):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    (tmp_path / "quarto").write_text(f"#!/bin/sh\n{script}\n")
+    (tmp_path / "quarto").chmod(0o755)
+    assert choose("auto") == ("embedded" if fault else "quarto")
+    assert re.search(fault or "^$", passed_over())
+    if fault:
+        with pytest.raises(InputError, match=fault):
+            choose("quarto")

@@ -1,5 +1,6 @@
 """Which program renders the report. The Snakefile imports this, so it stays light."""
 
+import re
 import shutil
 import subprocess
 from functools import cache
@@ -9,6 +10,7 @@ from pathlib import Path
 from epiclaims.errors import InputError, suggest
 
 RENDERERS = ("quarto", "embedded")
+_OLDEST_QUARTO = (1, 7)  # the first with Typst 0.13, which style.typ needs
 
 
 class RenderError(Exception):
@@ -18,26 +20,50 @@ class RenderError(Exception):
 def choose(setting: str) -> str:
     """The renderer that a `renderer` setting means on this machine."""
     if setting == "auto":
-        return "quarto" if shutil.which("quarto") else "embedded"
+        return "embedded" if _quarto_fault() else "quarto"
     if setting not in RENDERERS:
         hint = suggest(setting, ["auto", *RENDERERS])
         raise InputError(f"unknown renderer '{setting}'", hint=hint)
-    if setting == "quarto" and not shutil.which("quarto"):
-        hint = "install it, or set the renderer to 'embedded'"
-        raise InputError("the renderer is 'quarto', but Quarto is not on PATH", hint=hint)
+    if setting == "quarto" and (fault := _quarto_fault()):
+        hint = f"install Quarto {_oldest()} or later, or set the renderer to 'embedded'"
+        raise InputError(f"the renderer is 'quarto', but {fault}", hint=hint)
     return setting
 
 
-@cache
+def passed_over() -> str:
+    """Why `auto` does not use the Quarto on PATH. Empty if it does, or if there is none."""
+    fault = _quarto_fault() if shutil.which("quarto") else ""
+    return fault and f"Using the embedded renderer, since {fault}."
+
+
 def version(renderer: str) -> str:
     if renderer == "quarto":
-        try:
-            return run(["quarto", "--version"]).stdout.strip()
-        except RenderError as error:
-            hint = "mend it, or set the renderer to 'embedded'"
-            raise InputError(f"the Quarto on PATH does not start: {error}", hint=hint) from None
-    number = run([pandoc(), "--version"]).stdout.split()[1]
-    return f"pandoc {number}, Typst {metadata.version('typst')}"
+        return _version_of(shutil.which("quarto") or "quarto")
+    return f"pandoc {_version_of(pandoc())}, Typst {metadata.version('typst')}"
+
+
+def _quarto_fault() -> str:
+    if not shutil.which("quarto"):
+        return "Quarto is not on PATH"
+    try:
+        found = version("quarto")
+    except (RenderError, OSError, subprocess.TimeoutExpired) as error:
+        return f"the Quarto on PATH does not start ({' '.join(str(error).split())[:200]})"
+    if tuple(map(int, found.split("."))) < _OLDEST_QUARTO:
+        return f"the Quarto on PATH is {found}, and the PDF needs the Typst of {_oldest()} or later"
+    return ""
+
+
+def _oldest() -> str:
+    return ".".join(map(str, _OLDEST_QUARTO))
+
+
+@cache
+def _version_of(program: str) -> str:
+    number = re.search(r"[0-9]+(\.[0-9]+)+", run([program, "--version"], timeout=60).stdout)
+    if not number:
+        raise RenderError("it prints no version")
+    return number[0]
 
 
 def pandoc() -> str:
