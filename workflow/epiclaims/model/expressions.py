@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 
@@ -93,12 +93,20 @@ def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     return expr
 
 
-def total(terms: tuple[str, ...]) -> Expr:
-    """The sum of some names, balanced when it is long so that the tree stays shallow."""
+def added(terms: Sequence[Expr]) -> Expr:
+    """The sum of some terms, balanced when it is long so that the tree stays shallow."""
     if len(terms) > 16:
-        return Op("+", (total(terms[: len(terms) // 2]), total(terms[len(terms) // 2 :])))
-    first: Expr = Name(terms[0])
-    return reduce(lambda left, term: Op("+", (left, Name(term))), terms[1:], first)
+        return Op("+", (added(terms[: len(terms) // 2]), added(terms[len(terms) // 2 :])))
+
+    def add(left: Expr, term: Expr) -> Expr:
+        is_loss = isinstance(term, Op) and term.op == "neg"
+        return Op("-", (left, *children(term))) if is_loss else Op("+", (left, term))
+
+    return reduce(add, terms) if terms else Number(0.0)
+
+
+def total(terms: Sequence[str]) -> Expr:
+    return added([Name(term) for term in terms])
 
 
 def show(expr: Expr, within: int = 0) -> str:

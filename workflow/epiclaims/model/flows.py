@@ -3,53 +3,153 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
 
 from epiclaims.errors import InputError, Place, suggest
-from epiclaims.model.expressions import Expr, Number, Op, names, substitute, total, walk
-from epiclaims.model.parser import parse, too_large
+from epiclaims.model.expressions import (
+    FUNCTIONS,
+    Expr,
+    Name,
+    Number,
+    Op,
+    added,
+    names,
+    show,
+    substitute,
+    walk,
+)
+from epiclaims.model.parser import ARROW as ARROW
+from epiclaims.model.parser import INDEX, parse, without_gaps
 from epiclaims.model.program import Program
-from epiclaims.model.size import model_terms
-from epiclaims.study.reader import Source
-from epiclaims.study.schema import ModelSpec
+from epiclaims.study.model_schema import ModelSpec
 
-ARROW = re.compile(r"[-−–—]+>|→|⟶")
-_TERM = re.compile(r"([1-9][0-9]{0,5})?\s*\*?\s*(\w+)")
+if TYPE_CHECKING:
+    from epiclaims.model.groups import Groups
+
+Side = dict[str, int]
+"""How many of each compartment a flow takes, or gives."""
+
+_TERM = re.compile(rf"([1-9][0-9]{{0,5}})?\s*\*?\s*(\w+(?:{INDEX})?)")
 
 
 @dataclass(frozen=True)
 class Flow:
-    label: str
-    """As in `S -> I`."""
-    takes: dict[str, int]
-    gives: dict[str, int]
+    takes: Side
+    gives: Side
     written: Expr
-    """The rate as the user wrote it, with `N` and derived quantities by name."""
-    rate: Expr
-    """The rate in terms of `t`, the compartments and the constant parameters alone."""
+    """The rate, with `N` and derived quantities by name."""
     place: Place
+    rate: Expr = field(default=Number(0.0), compare=False)
+
+    @property
+    def label(self) -> str:
+        """As in `S -> I`."""
+        return f"{_side_label(self.takes)} -> {_side_label(self.gives)}".strip()
+
+    @property
+    def net(self) -> Side:
+        """What it adds to each compartment that it changes."""
+        return _net(self.takes, self.gives)
+
+
+@dataclass(frozen=True)
+class Series:
+    times: tuple[float, ...]
+    values: tuple[Expr, ...]
+    between: str
 
 
 @dataclass(frozen=True)
 class Definition:
     expr: Expr
     place: Place
+    series: Series | None = None
+    """What `expr` stands for, if it was given as a table over time."""
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """Groups and stages are written out, as compartments such as `S[child]` and `I[child].2`."""
+
     name: str
     spec: ModelSpec
     compartments: tuple[str, ...]
-    infected: tuple[str, ...]
     flows: tuple[Flow, ...]
     definitions: dict[str, Definition]
-    """Every parameter as written, each after those it uses."""
-    derived: dict[str, Expr]
-    """Names that vary with time or state, `N` among them unless it is declared, written out."""
+    """Every parameter, each after those it uses."""
+    totals: dict[str, Expr] = field(default_factory=dict)
+    """Sums of compartments: `N` unless it is declared, and those over groups and stages."""
+    infected: tuple[str, ...] = ()
+    counters: tuple[str, ...] = ()
+    """The compartments that count events, and not individuals."""
+    unbalanced: tuple[Flow, ...] = ()
+    """For a model of equations, its terms without a partner."""
+    equations: dict[str, Expr] = field(default_factory=dict)
+    """The right side of each equation as written, if the model was given so."""
+    written_out: frozenset[str] = frozenset()
+    """Parameters that the flows no longer read, as equations were paired by their definitions."""
+    population_note: str = ""
+    """What the automatic `N` sums, where that may not be what was meant."""
+    new_infections: tuple[int, ...] | None = None
+    """The flows that the study counts as new infections, if it says."""
+    grouping: Groups | None = None
+    unexpanded: Model | None = None
+
+    @property
+    def compact(self) -> Model:
+        """The model as written, without its groups and stages. It is for showing, not running."""
+        return self.unexpanded or self
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return self.grouping.labels if self.grouping else ()
+
+    @cached_property
+    def reported(self) -> dict[str, tuple[int, ...]]:
+        """The rows of a table, such as `I` or `I[child]`, each with the compartments it sums."""
+        rows: dict[str, list[int]] = {}
+        for index, name in enumerate(self.compartments):
+            rows.setdefault(unstaged_name(name), []).append(index)
+        return {name: tuple(members) for name, members in rows.items()}
+
+    @cached_property
+    def derived(self) -> dict[str, Expr]:
+        """Names that vary with time or state, `totals` among them, each after those it reads."""
+        derived, varying = dict(self.totals), {"t", *self.compartments, *self.totals}
+        for name, definition in self.definitions.items():
+            if not varying.isdisjoint(
+                form for n in names(definition.expr) for form in (n, plain_name(n))
+            ):
+                derived[name] = definition.expr
+                varying.add(name)
+        return derived
+
+    @property
+    def notes(self) -> list[str]:
+        """What the author of the study should look at, each a full sentence."""
+        terms = "; ".join(f"{flow.label}: {show(flow.written)}" for flow in self.unbalanced)
+        notes = [
+            f"These terms of the equations have no partner, so they are births and deaths: {terms}."
+        ]
+        is_read = "N" in names(
+            added(
+                [
+                    *(f.written for f in self.compact.flows),
+                    *(d.expr for d in self.compact.definitions.values()),
+                ]
+            )
+        )
+        return notes * bool(terms) + [self.population_note] * bool(is_read and self.population_note)
+
+    @property
+    def terms(self) -> int:
+        """The size of the model as written, with its derived quantities written out."""
+        compact = self.compact
+        return sum(1 for flow in compact.flows for _ in walk(compact.expand(flow.written)))
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -57,160 +157,175 @@ class Model:
         return tuple(name for name in self.definitions if name not in self.derived)
 
     @cached_property
+    def names(self) -> frozenset[str]:
+        """All that an expression about this model may read."""
+        return frozenset(["t", *self.compartments, *self.definitions, *self.derived])
+
+    @cached_property
     def stoichiometry(self) -> tuple[tuple[int, ...], ...]:
         """What each flow (row) adds to each compartment (column)."""
-        return tuple(
-            tuple(flow.gives.get(name, 0) - flow.takes.get(name, 0) for name in self.compartments)
-            for flow in self.flows
-        )
+        nets = (flow.net for flow in self.flows)
+        return tuple(tuple(net.get(name, 0) for name in self.compartments) for net in nets)
 
     @cached_property
     def rates(self) -> tuple[Expr, ...]:
         return tuple(flow.rate for flow in self.flows)
 
+    @property
+    def closed(self) -> bool:
+        """Whether every flow keeps the sum of all compartments constant."""
+        return all(sum(flow.net.values()) == 0 for flow in self.flows)
+
+    @cached_property
+    def individuals(self) -> tuple[str, ...]:
+        """The compartments that the automatic `N` sums."""
+        counters = set(self.counters)
+        return tuple(name for name in self.compartments if name not in counters)
+
+    @cached_property
+    def keeps_individuals(self) -> bool:
+        """Whether every flow keeps the automatic `N` constant."""
+        counters = set(self.counters)
+        return not any(sum(n for c, n in f.net.items() if c not in counters) for f in self.flows)
+
+    @property
+    def reads_time(self) -> bool:
+        return "t" in self.rate_program.inputs
+
     def program(self, exprs: Iterable[Expr]) -> Program:
         """Expressions about the model as a program of `t`, compartments and constant parameters."""
-        return Program.of(exprs, self.derived)
+        return Program.of(map(self._with_flow_rates, exprs), self.derived)
 
     @cached_property
     def rate_program(self) -> Program:
         """The rate of each flow."""
-        return self.program(flow.written for flow in self.flows)
+        return Program.of((flow.written for flow in self.flows), self.derived)
 
     @cached_property
     def net_program(self) -> Program:
-        """Each compartment's rate of change: its flows, added in their order."""
-        net: dict[str, Expr] = {}
-        for flow in self.flows:
-            for name in flow.takes | flow.gives:
-                if count := flow.gives.get(name, 0) - flow.takes.get(name, 0):
-                    rate = flow.written
-                    term = rate if abs(count) == 1 else Op("*", (Number(abs(count)), rate))
-                    if name in net:
-                        net[name] = Op("+" if count > 0 else "-", (net[name], term))
-                    else:
-                        net[name] = term if count > 0 else Op("neg", (term,))
-        return self.program(net.get(name, Number(0.0)) for name in self.compartments)
+        """Each compartment's rate of change."""
+        return Program.of(self.net_rates(self.flows).values(), self.derived)
 
-    @cached_property
-    def names(self) -> frozenset[str]:
-        """All that an expression about this model may read."""
-        return frozenset(["t", *self.compartments, *self.definitions, *self.derived])
-
-    @property
-    def terms(self) -> int:
-        """The size of the rates and derived quantities, written out."""
-        return sum(map(_count, [*self.rates, *self.derived.values()]))
-
-    @property
-    def closed(self) -> bool:
-        """Whether every flow keeps the total constant."""
-        return all(sum(change) == 0 for change in self.stoichiometry)
-
-    @property
-    def reads_time(self) -> bool:
-        return any("t" in names(rate) for rate in self.rates)
+    def net_rates(self, flows: Iterable[Flow]) -> dict[str, Expr]:
+        """What some flows add to each compartment, summed in their order."""
+        terms: dict[str, list[Expr]] = {name: [] for name in self.compartments}
+        for flow in flows:
+            for name, count in flow.net.items():
+                term = flow.written
+                term = term if abs(count) == 1 else Op("*", (Number(float(abs(count))), term))
+                terms[name].append(term if count > 0 else Op("neg", (term,)))
+        return {name: added(each) for name, each in terms.items()}
 
     def expand(self, expr: Expr, place: Place | None = None) -> Expr:
-        """`expr` with `N` and the derived quantities written out."""
-        return _expand(expr, self.derived, place)
+        """`expr` as one tree, with derived quantities written out. To compute, use `program`."""
+        return substitute(self._with_flow_rates(expr), self._inlined)
+
+    @cached_property
+    def _inlined(self) -> dict[str, Expr]:
+        inlined: dict[str, Expr] = {}
+        for name, expr in self.derived.items():
+            inlined[name] = substitute(expr, inlined)
+        return inlined
+
+    def parse(
+        self,
+        text: str,
+        place: Place | None = None,
+        context: str = "the expression",
+        named: Collection[str] = (),
+        functions: Mapping[str, tuple[int, int]] = FUNCTIONS,
+    ) -> Expr:
+        """An expression about the whole model, in which a bare compartment is its total.
+
+        It may also read the names in `named`, and a flow such as `S -> I` as an argument.
+        """
+        flows = [name for name in names(parse(text, None, place, context)) if "->" in name]
+        for flow in flows:
+            self.flows_like(flow, place)
+        known = {*self.names, *named, *flows}
+        if self.grouping is None:
+            return parse(text, known, place, context, functions)
+        return self.grouping.parse_total(text, known, place, context, functions)
+
+    def in_group(self, expr: Expr, group: str) -> Expr:
+        """`expr` for one group: `I / N` as `I[child] / N[child]`."""
+        own = {n: f"{n}[{group}]" for n in names(expr) if f"{n}[{group}]" in self.names}
+        return substitute(expr, {name: Name(member) for name, member in own.items()})
+
+    def flows_like(self, arrow: str, place: Place | None = None) -> tuple[int, ...]:
+        """The flows that `S -> I` names: in every group and stage, and whatever counts them."""
+        takes, gives = flow_sides(arrow, [*self.reported, *self.compact.compartments], place)
+        rename = unstaged_name if "[" in arrow else plain_name
+        sides = [(_renamed(f.takes, rename), _renamed(f.gives, rename)) for f in self.flows]
+        uncounted = set(map(rename, self.counters)) - gives.keys()
+        nets = [{n: k for n, k in _net(*each).items() if n not in uncounted} for each in sides]
+        wanted = _net(takes, gives)
+        found = [
+            i for i, net in enumerate(nets) if net == wanted != {} or sides[i] == (takes, gives)
+        ]
+        if not found:
+            hint = suggest(arrow, {flow.label for flow in self.compact.flows})
+            raise InputError(f"the model has no flow {arrow}", place, hint)
+        return tuple(found)
+
+    def rate_of(self, arrow: str) -> Expr:
+        return added([self.flows[index].written for index in self.flows_like(arrow)])
+
+    def _with_flow_rates(self, expr: Expr) -> Expr:
+        rates = {name: self.rate_of(name) for name in names(expr) if "->" in name}
+        return substitute(expr, rates) if rates else expr
 
 
-def build_model(
-    name: str,
-    spec: ModelSpec,
-    source: Source,
-    replacements: Mapping[str, tuple[str, Place]] | None = None,
-) -> Model:
-    """Parse and check a model, with some parameters' texts replaced or added."""
-    path = ("models", name)
-    compartments = tuple(spec.compartments)
-    for index, compartment in enumerate(compartments):
-        if compartment in compartments[:index]:
-            place = source.at(*path, "compartments", index)
-            raise InputError(f"the compartment '{compartment}' is listed twice", place)
-    for index, compartment in enumerate(spec.infected or []):
-        check_compartment(compartment, compartments, source.at(*path, "infected", index))
-    infected = tuple(c for c in compartments if c in (spec.infected or ["I"]))
-
-    texts = {p: (text, source.at(*path, "parameters", p)) for p, text in spec.parameters.items()}
-    texts |= replacements or {}
-    known = {"t", "N", *compartments, *texts}
-    definitions = {}
-    for parameter, (text, place) in texts.items():
-        if parameter in compartments:
-            hint = "give a compartment's first value under 'initial'"
-            raise InputError(f"'{parameter}' is both a parameter and a compartment", place, hint)
-        expr = parse(text, known, place, f"the parameter {parameter}")
-        definitions[parameter] = Definition(expr, place)
-    definitions = _in_order(definitions)
-
-    terms = model_terms()
-    derived = {} if "N" in (*compartments, *definitions) else {"N": total(compartments)}
-    for parameter, definition in definitions.items():
-        if any(n == "t" or n in compartments or n in derived for n in names(definition.expr)):
-            derived[parameter] = _expand(definition.expr, derived, definition.place)
-            terms.spend(_count(derived[parameter]), definition.place)
-
-    flows = []
-    for index, item in enumerate(spec.flows):
-        ((arrow, text),) = item.items()
-        takes, gives = flow_sides(arrow, compartments, source.key(*path, "flows", index, arrow))
-        label = f"{_side_label(takes)} -> {_side_label(gives)}".strip()
-        place = source.at(*path, "flows", index, arrow)
-        written = parse(text, known, place, f"the rate of {label}")
-        flows.append(Flow(label, takes, gives, written, _expand(written, derived, place), place))
-        terms.spend(_count(flows[-1].rate), place)
-    return Model(name, spec, compartments, infected, tuple(flows), definitions, derived)
+def unstaged_name(name: str) -> str:
+    """`I[child]`, from `I[child].2`."""
+    return name if name.endswith("]") else name.rpartition(".")[0] or name
 
 
-def check_compartment(name: str, compartments: tuple[str, ...], place: Place) -> None:
+def plain_name(name: str) -> str:
+    """`I`, from `I[child].2`."""
+    return name.partition("[")[0].partition(".")[0]
+
+
+def group_of(name: str) -> str:
+    """`child`, from `I[child].2`."""
+    return name.partition("[")[2].partition("]")[0]
+
+
+def check_compartment(name: str, compartments: Collection[str], place: Place | None) -> None:
     if name not in compartments:
         raise InputError(f"unknown compartment '{name}'", place, suggest(name, compartments))
 
 
-def _expand(expr: Expr, derived: Mapping[str, Expr], place: Place | None) -> Expr:
-    expanded = substitute(expr, derived)
-    if excess := too_large(expanded):
-        raise InputError(f"with derived quantities written out, this has {excess}", place)
-    return expanded
-
-
-def _count(expr: Expr) -> int:
-    return sum(1 for _ in walk(expr))
-
-
-def _in_order(definitions: dict[str, Definition]) -> dict[str, Definition]:
-    uses = {name: sorted(names(d.expr) & definitions.keys()) for name, d in definitions.items()}
-    try:
-        return {name: definitions[name] for name in TopologicalSorter(uses).static_order()}
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        raise InputError(
-            f"circular parameters: {' -> '.join(cycle)}",
-            definitions[cycle[0]].place,
-            "give one of them a number",
-        ) from None
-
-
-def flow_sides(
-    arrow: str, compartments: tuple[str, ...], place: Place
-) -> tuple[dict[str, int], dict[str, int]]:
+def flow_sides(arrow: str, compartments: Collection[str], place: Place | None) -> tuple[Side, Side]:
     hint = "write 'A -> B', '-> A', 'A ->' or '2 A -> B + C'"
     texts = [text.strip() for text in ARROW.split(arrow)]
     if len(texts) != 2 or not any(texts):
         raise InputError(f"'{arrow}' is not a flow", place, hint)
-    sides: tuple[dict[str, int], dict[str, int]] = ({}, {})
+    sides: tuple[Side, Side] = ({}, {})
     for side, text in zip(sides, texts, strict=True):
-        for term in text.split("+") if text else []:
+        for term in re.split(r"\+(?![^\[\]]*\])", text) if text else []:
             match = _TERM.fullmatch(term.strip())
             if not match:
                 raise InputError(f"'{arrow}' is not a flow", place, hint)
-            spot = place.narrow(match[2], 0, len(match[2]))
-            check_compartment(match[2], compartments, spot)
-            side[match[2]] = side.get(match[2], 0) + int(match[1] or 1)
+            name = without_gaps(match[2])
+            check_compartment(
+                name, compartments, place and place.narrow(match[2], 0, len(match[2]))
+            )
+            side[name] = side.get(name, 0) + int(match[1] or 1)
     return sides
 
 
-def _side_label(side: dict[str, int]) -> str:
+def _side_label(side: Side) -> str:
     return " + ".join(name if count == 1 else f"{count} {name}" for name, count in side.items())
+
+
+def _net(takes: Side, gives: Side) -> Side:
+    changes = {name: gives.get(name, 0) - takes.get(name, 0) for name in takes | gives}
+    return {name: change for name, change in changes.items() if change}
+
+
+def _renamed(side: Side, rename: Callable[[str], str]) -> Side:
+    counts: Counter[str] = Counter()
+    for name, count in side.items():
+        counts[rename(name)] += count
+    return dict(counts)

@@ -21,13 +21,17 @@ from epiclaims.model.expressions import (
     Number,
     Op,
     depth,
+    show,
     substitute,
     walk,
 )
 
 NUMBER = r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+−–-]?[0-9]+)?"
+ARROW = re.compile(r"[-−–—]+>|→|⟶")
+INDEX = r"\[[^\[\]]*\]"
 _TOKEN = re.compile(
-    rf"(?P<number>{NUMBER})|(?P<name>[^\W\d²³][^\W²³]*)|(?P<sign>\*\*|[<>=!]=|\S)",
+    rf"(?<=\()(?P<flow>[^(),>→⟶]*(?:[-−–—]>|→|⟶)[^(),]*)(?=\))|(?P<number>{NUMBER})"
+    rf"|(?P<name>[^\W\d²³][^\W²³]*(?:{INDEX})*)|(?P<sign>\*\*|[<>=!]=|\S)",
 )
 _SPELLINGS = {
     "−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/",
@@ -55,6 +59,13 @@ class _Token:
     offset: int
 
 
+def without_gaps(name: str) -> str:
+    """`C[a][b]`, from `C[ a, b ]`."""
+    return (
+        re.sub(r"\s*([\[\]])\s*", r"\1", name.strip().replace(",", "][")) if "[" in name else name
+    )
+
+
 class _Mistake(Exception):
     def __init__(self, cause: str, token: _Token, hint: str = "") -> None:
         self.cause, self.token, self.hint = cause, token, hint
@@ -69,6 +80,10 @@ class _Parser:
         for match in _TOKEN.finditer(text):
             word = _SPELLINGS.get(match[0], match[0])
             kind = "sign" if word in _KEYWORDS else str(match.lastgroup)
+            if kind == "flow":
+                kind, word = "name", " -> ".join(map(str.strip, ARROW.split(word))).strip()
+            elif kind == "name":
+                word = without_gaps(word)
             self.tokens.append(_Token(kind, word, match.start()))
         self.tokens.append(_Token("end", "", len(text)))
         self.index = 0
@@ -165,6 +180,10 @@ class _Parser:
             hint = f"write {a}.{b} for a decimal"
             hint += f", or {a}{b} if the comma marks thousands" if len(b) == 3 else ""
             return _Mistake(f"a comma in the number '{a},{b}'", token, hint)
+        if token.text == "%" and (after.kind in ("number", "name") or after.text == "("):
+            pair = before.kind != "sign" and after.kind != "sign"
+            example = f"{before.text}, {after.text}" if pair else "a, b"
+            return _Mistake("unexpected '%'", token, f"for a remainder, write mod({example})")
         if token.kind == before.kind == "number" and self.index:
             if token.text.startswith("."):
                 return _Mistake("a second point in a number", token, "write no thousands marks")
@@ -220,9 +239,24 @@ def parse(
             hint = f"write {' * '.join(factors)}" if factors else suggest(node.name, known)
             if node.name in functions:
                 hint = f"a function is always called: write {node.name}(…)"
+            if "->" in node.name:
+                hint = "a flow can be named only in a claim, as in total(S -> I)"
+            elif re.search(r"\[.*[*/]", node.name):
+                hint = "use round brackets, and * to multiply"
             raise fail(f"unknown name '{node.name}'", node.offset, node.name, hint)
         if isinstance(node, Call) and node.name not in functions:
             hint = suggest(node.name, functions)
+            if node.name in known and len(node.args) == 1 and _is_shifted_time(node.args[0]):
+                cause = f"delays such as {show(node)} are not supported,"
+                hint = (
+                    "a rate reads only the present; for a stay of nearly fixed length, use 'stages'"
+                )
+                raise fail(cause, node.offset, node.name, hint)
+            if node.name in known and node.args == (Name("t"),):
+                hint = f"write {node.name}, without (t)"
+                raise fail(f"unknown function '{node.name}'", node.offset, node.name, hint)
+            if node.name in ("sum", "radius", "transpose"):
+                hint = f"{node.name}() is for a model with 'groups'"
             if node.name in known or _factors(node.name, known):
                 hint = f"to multiply, write {' * '.join(_factors(node.name, known))} * (…)"
             raise fail(f"unknown function '{node.name}'", node.offset, node.name, hint)
@@ -234,6 +268,13 @@ def parse(
                 cause = f"the wrong number of arguments for '{node.name}'"
                 raise fail(cause, node.offset, node.name, hint)
     return substitute(expr, {name: Number(math.pi) for name in ("pi", "π") if name not in known})
+
+
+def _is_shifted_time(expr: Expr) -> bool:
+    while isinstance(expr, Op) and expr.op in ("-", "+"):
+        if (expr := expr.args[0]) == Name("t"):
+            return True
+    return False
 
 
 def _factors(word: str, known: Collection[str]) -> list[str]:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from epiclaims.errors import Undefined
-from epiclaims.model.expressions import Expr, Name, Number, operation
+from epiclaims.model.expressions import Expr, Name, Number, names, operation
 from epiclaims.model.operators import OPERATORS, Operator, spectral_radius
 from epiclaims.model.parser import parse
 
@@ -180,7 +180,8 @@ class Program:
 
     def jacobian(self, names: Sequence[str]) -> tuple[Program, list[tuple[int, int]]]:
         """The partial derivatives that aren't always 0, and the (output, name) of each."""
-        builder, entries = _Builder(self.steps, simplify=True), {}
+        builder = _Builder(self.steps, simplify=True)
+        entries: dict[tuple[int, int], Operand] = {}
         for column, name in enumerate(names):
             found = builder.differentiate(self.steps, {name: 1.0})
             entries |= {(row, column): found[a] for row, a in enumerate(self.outputs) if a in found}
@@ -260,8 +261,12 @@ class _Builder:
     def expressions(self, exprs: list[Expr], definitions: Mapping[str, Expr]) -> list[Operand]:
         scope: dict[str, Operand] = {}
         seen: dict[int, Operand] = {}
-        for name, expr in definitions.items():
-            scope[name] = self.expression(expr, scope, seen, name)
+        needed = set().union(*map(names, exprs)) if definitions else set()
+        for name in reversed(list(definitions)):
+            if name in needed:
+                needed |= names(definitions[name])
+        for name in filter(needed.__contains__, definitions):
+            scope[name] = self.expression(definitions[name], scope, seen, name)
         return [self.expression(expr, scope, seen) for expr in exprs]
 
     def rule(self, text: str, scope: Mapping[str, Operand]) -> Operand:

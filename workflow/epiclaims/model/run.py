@@ -7,28 +7,24 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiclaims.errors import InputError, Place
 from epiclaims.model.evaluate import evaluate
+from epiclaims.model.events import Change, Draw, Trigger
+from epiclaims.model.events import Event as Event
 from epiclaims.model.expressions import Expr
 from epiclaims.model.flows import Model
 from epiclaims.study.reader import Key, Source
 from epiclaims.study.schema import ScenarioSpec
 
+if TYPE_CHECKING:
+    from epiclaims.model.scenario import Scenario
+
 Floats = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Event:
-    time: float
-    parameters: dict[str, float]
-    """Every constant parameter, as it is from this event on."""
-    assignments: dict[int, Expr]
-    """New values by compartment index, in terms of the compartments just before."""
-    place: Place
 
 
 @dataclass(frozen=True)
@@ -61,6 +57,36 @@ class Run:
     """Indices into `times`, as are `snapshots`."""
     snapshots: tuple[int, ...]
     requests: Requests
+    triggers: tuple[Trigger, ...]
+    fixed: dict[str, float]
+    """The parameters that are held at other values than the scenario's, as by a fit."""
+    origin: Scenario
+
+    def varied(self, values: Mapping[str, float]) -> Run:
+        """The same run with some parameters at other values. All that reads them follows."""
+        point = {name: values.get(name, value) for name, value in self.point.items()}
+        fixed = {n: v for n, v in {**self.fixed, **values}.items() if n not in point}
+        return self.origin.run(point, fixed)
+
+    @property
+    def held(self) -> dict[str, bool]:
+        """The parameters that don't follow their definitions, before any event."""
+        return dict.fromkeys(self.fixed, True)
+
+    @property
+    def varying(self) -> frozenset[str]:
+        """The constant parameters that events can change."""
+        return self.origin.schedule.varying
+
+    def apply(
+        self,
+        change: Change,
+        values: Mapping[str, Any],
+        held: dict[str, Any],
+        draw: Draw | None = None,
+    ) -> dict[str, Any]:
+        """As `Change.apply`."""
+        return change.apply(values, held, self.label, draw)
 
     @cached_property
     def times(self) -> Floats:

@@ -46,7 +46,11 @@ def check_study_size(study: Study) -> None:
         place = partial(study.source.at, "scenarios", name)
         model, size = study.model_of(name)[0], sweep_size(spec, place)
         parameters = _terms((model.parameters | spec.parameters).values()) + len(spec.sweep)
-        events = _terms(text for event in spec.events for text in (event.at, *event.set.values()))
+        events = _terms(
+            text
+            for event in spec.events
+            for text in (event.at or event.when or "", *event.set.values(), *event.move.values())
+        )
         others = _terms([*spec.initial.values(), *spec.distributions, *spec.snapshots])
         points.spend(size, place("sweep"))
         values.spend(size * (parameters * (1 + len(spec.events)) + events + others), place("sweep"))
@@ -76,7 +80,7 @@ def check_scenario_size(rows: float, steps: float, place: Locate) -> None:
 
 
 def _rate_terms(model: ModelSpec) -> int:
-    return _terms(rate for flow in model.flows for rate in flow.values())
+    return _terms(rate for each in (*model.flows, model.equations) for rate in each.values())
 
 
 def _terms(values: Iterable[Value]) -> int:

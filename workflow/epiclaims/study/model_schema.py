@@ -52,7 +52,9 @@ def _form(value: Any) -> str:
         return "[rows]" if any(isinstance(item, list) for item in value) else "[list]"
     if isinstance(value, dict):
         return "[file]" if "file" in value else "[series]" if "times" in value else "[groups]"
-    return {FileSpec: "[file]", SeriesSpec: "[series]"}.get(type(value), "[formula]")
+    if isinstance(value, FileSpec | SeriesSpec):
+        return "[file]" if isinstance(value, FileSpec) else "[series]"
+    return "[formula]"
 
 
 Value = Annotated[

@@ -14,7 +14,7 @@ from epiclaims.files import replacing
 
 _FORMULA = re.compile(r"\s*[=+\-@']|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(inf|(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?)")
-_TEXT_COLUMNS = ("compartment", "series", "name", "parameter", "note")
+_TEXT_COLUMNS = ("compartment", "group", "series", "name", "parameter", "note")
 _CHUNK = 50_000
 
 

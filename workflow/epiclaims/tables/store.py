@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import shutil
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from epiclaims.engines.solution import Solution, Table
 from epiclaims.files import replacing
+from epiclaims.model.flows import Model, group_of, plain_name
 from epiclaims.model.run import Floats, Run
 from epiclaims.model.scenario import Scenario
 from epiclaims.tables.csvfile import damaged, read_csv, read_header, read_numbers, write_csv
@@ -20,12 +20,20 @@ from epiclaims.tables.layout import Layout
 _BATCHES = "batches.npz"
 
 
+@lru_cache(maxsize=16)
+def row_labels(model: Model) -> Table:
+    """The columns that name each of `model.reported`."""
+    labels = {"compartment": np.array([plain_name(name) for name in model.reported])}
+    if model.groups:
+        labels["group"] = np.array([group_of(name) for name in model.reported])
+    return labels
+
+
 def tidy(run: Run, solution: Solution) -> Table:
-    """A solution with one row for each time and compartment."""
-    compartments = run.model.compartments
+    """A solution with one row for each time, compartment and group."""
     return {
-        "time": np.repeat(run.times, len(compartments)),
-        "compartment": np.tile(compartments, len(run.times)),
+        "time": np.repeat(run.times, len(run.model.reported)),
+        **{key: np.tile(labels, len(run.times)) for key, labels in row_labels(run.model).items()},
         **{name: values.ravel() for name, values in solution.columns.items()},
     }
 
@@ -34,7 +42,6 @@ def write_scenario(layout: Layout, scenario: Scenario, solutions: Sequence[Solut
     """Store the solution of each run. Returns every file written, the main table first."""
     study, runs = scenario.study.name, scenario.runs
     table, folder = layout.table(study, scenario.name), layout.details(study, scenario.name)
-    shutil.rmtree(folder, ignore_errors=True)
     details = [_details(solution) for solution in solutions]
     written = [table]
     for name in sorted({name for tables in details for name in tables}):
@@ -83,9 +90,12 @@ class Stored:
     @cached_property
     def columns(self) -> list[dict[str, Floats]]:
         """For each run, its columns as in `Solution.columns`."""
-        header, first = read_header(self._table), len(self.scenario.sweep) + 2
+        header, first = (
+            read_header(self._table),
+            len(self.scenario.sweep) + 1 + len(row_labels(self.scenario.model)),
+        )
         values = read_numbers(self._table, range(first, len(header)))
-        width = len(self.scenario.model.compartments)
+        width = len(self.scenario.model.reported)
         ends = np.cumsum([len(run.times) * width for run in self.scenario.runs])
         if ends[-1] != len(values):
             raise damaged(self._table, f"it has {len(values)} rows, not {ends[-1]}")
