@@ -103,7 +103,7 @@ def test_damaged_and_old_files(read):
 @pytest.mark.parametrize(
     ("part", "end", "filler", "count"),
     [
-        (SHEET, b"</sheetData>", b" ", limits.DATA_BYTES),
+        (SHEET, b"</sheetData>", b" ", limits.WORKBOOK_BYTES),
         (SHEET, b"</sheetData>", b"<row/>", limits.WORKBOOK_TAGS),
         ("xl/styles.xml", b"</cellXfs>", b"<xf/>", limits.WORKBOOK_OTHER_TAGS),
         (SHEET, b"</sheetData>", b'<row><c r="XFD9"><v>1</v></c></row>', 200),

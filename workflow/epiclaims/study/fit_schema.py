@@ -1,4 +1,4 @@
-"""The keys of a fit."""
+"""The keys of a fit, and those that say how any file of data is read."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from epiclaims.study.fields import Formula, Name, Several, Strict, Text, one_of,
 Loss = Literal["least-squares", "poisson", "negative-binomial"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
+Layout = Literal["long", "wide", "line-list"]
+Weeks = Literal["iso", "mmwr"]
 SINCE_LAST_ROW = "since-last-row"
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm")
@@ -41,13 +43,67 @@ def _pair(value: Any) -> Any:
 _OPEN = ("-inf", "inf")
 
 
-class FitSpec(Strict):
+def _cells(value: Any) -> Any:
+    """One value or several, where nothing stands for an empty cell."""
+    values = value if isinstance(value, list) else [value]
+    return ["" if item is None else item for item in values]
+
+
+DataFile = Annotated[str, AfterValidator(_data_file)]
+TimeColumns = Annotated[Several[Text], Field(min_length=1, max_length=3)]
+
+
+class TableKeys(Strict):
+    """How to read a file of data."""
+
+    layout: Annotated[Layout, BeforeValidator(one_of(*get_args(Layout)))] = Field(
+        "long",
+        description="`long` has a row for each time. `wide` has the times across its header, and "
+        "its values are called `value`. `line-list` has a row for each case, and their count is "
+        "called `cases`.",
+    )
+    rows: dict[str, Annotated[Several[Text], BeforeValidator(_cells)]] = Field(
+        {},
+        max_length=20,
+        description="Keep the rows that have these values, by column: `{state: North}`. A list "
+        "allows any of its values.",
+    )
+    sum: bool = Field(False, description="Add up the rows that share a time.")
+    start: Text = Field(
+        "",
+        description="The date, week or value in the time column that is the model's time 0. "
+        "Default: 0, or the first date.",
+    )
+    end: Text = Field("", description="The last date, week or value in the time column to use.")
+    time_unit: Text = Field(
+        "",
+        description="What dates are counted in: hours, days, weeks, months or years. "
+        "Default: the model's `time_unit`, or days.",
+    )
+    weeks: Annotated[Weeks, BeforeValidator(one_of(*get_args(Weeks)))] | None = Field(
+        None, description="How weeks are numbered, for a file that leaves it in doubt."
+    )
+    sheet: Text = Field("", description="A workbook's sheet. Default: the one with the data.")
+    decimal: Annotated[Decimal, BeforeValidator(one_of(*get_args(Decimal)))] | None = Field(
+        None, description="The decimal mark, for a file that leaves it in doubt."
+    )
+    date_order: Annotated[DateOrder, BeforeValidator(one_of(*get_args(DateOrder)))] | None = Field(
+        None, description="The order of day, month and year, for a file that leaves it in doubt."
+    )
+    missing: Several[Text] = Field(
+        [], max_length=100, description="Further marks of a missing value, such as `-999`."
+    )
+
+
+class FitSpec(TableKeys):
     """Parameters to estimate from a data file."""
 
-    data: Annotated[str, AfterValidator(_data_file)] = Field(
-        description="A CSV, TSV or xlsx file, relative to the study file."
+    data: DataFile = Field(description="A CSV, TSV or xlsx file, relative to the study file.")
+    time: TimeColumns = Field(
+        ["time"],
+        description="The column of times, dates or weeks; or the columns of year and week, or of "
+        "year, month and day.",
     )
-    time: Text = Field("time", description="The column of times or dates.")
     observe: dict[str, Formula] = Field(
         min_length=1,
         max_length=limits.OBSERVED_SERIES,
@@ -66,30 +122,16 @@ class FitSpec(Strict):
         description="`[low, high]` by parameter. Default: `[0, inf]`, or no bounds for a "
         "parameter that starts below 0.",
     )
-    start: Text = Field(
-        "",
-        description="The date, or the value in the time column, that is the model's time 0. "
-        "Default: 0, or the first date.",
+    start_at: Formula = Field(
+        "0", description="The model's time at `start`. It may read a fitted parameter."
     )
-    time_unit: Text = Field(
-        "",
-        description="What dates are counted in: hours, days, weeks, months or years. "
-        "Default: the model's `time_unit`, or days.",
+    cumulative: Several[str] = Field(
+        [], description="The observed columns that are running totals, to be differenced."
     )
     period: Formula | None = Field(
         None,
         description="The length of time, ending at its row's, that a count of a flow covers; or "
         f"`{SINCE_LAST_ROW}`. Default: the spacing of the rows, if it is even.",
-    )
-    sheet: Text = Field("", description="A workbook's sheet. Default: the one with the columns.")
-    decimal: Annotated[Decimal, BeforeValidator(one_of(*get_args(Decimal)))] | None = Field(
-        None, description="The decimal mark, for a file that leaves it in doubt."
-    )
-    date_order: Annotated[DateOrder, BeforeValidator(one_of(*get_args(DateOrder)))] | None = Field(
-        None, description="The order of day, month and year, for a file that leaves it in doubt."
-    )
-    missing: Several[Text] = Field(
-        [], max_length=100, description="Further marks of a missing value, such as `-999`."
     )
 
     @model_validator(mode="after")
@@ -101,6 +143,15 @@ class FitSpec(Strict):
             if name not in self.parameters:
                 hint = suggest(name, self.parameters)
                 raise problem(f"'{name}' has bounds but is not fitted", hint, "bounds")
+        for name in self.cumulative:
+            if name not in self.observe:
+                hint = suggest(name, self.observe)
+                raise problem(f"'{name}' is cumulative but is not observed", hint, "cumulative")
+        if self.layout == "line-list":
+            for key in ("cumulative", "period"):
+                if getattr(self, key):
+                    hint = "its cases are counted by day, or by week if its times are weeks"
+                    raise problem(f"a line list takes no '{key}'", hint, key)
         return self
 
     def data_path(self, study_path: Path) -> Path:

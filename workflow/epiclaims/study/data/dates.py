@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import get_args
 
 from epiclaims.errors import InputError
-from epiclaims.study.data.grid import Cell, Grid, Row, shown
+from epiclaims.study.data.grid import Cell, Column, shown
 from epiclaims.study.fit_schema import DateOrder
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
@@ -83,32 +82,34 @@ def _date(parts: dict[str, str], near: int) -> datetime:
 
 
 def read_dates(
-    grid: Grid, rows: Sequence[Row], column: int, stated: DateOrder | None, start: datetime | None
-) -> list[datetime]:
-    first = readings(grid.cell(rows[0], column))
+    column: Column, stated: DateOrder | None, start: datetime | None
+) -> dict[Cell, datetime]:
+    """The date of each distinct cell."""
+    first = readings(column.cells[0])
     anchor = start or first.get(stated or "dmy") or next(iter(first.values()), None)
-    near = anchor.year if anchor else 2018
-    table = [readings(grid.cell(row, column), near) for row in rows]
-    orders, source = [stated] if stated else list(_ORDERS), "the study says"
-    for row, dates in zip(rows, table, strict=True):
+    table = {cell: readings(cell, anchor.year if anchor else 2018) for cell in column.distinct}
+    orders, proof = [stated] if stated else list(_ORDERS), None
+    for cell, dates in table.items():
         left = [order for order in orders if order in dates]
         if not left:
-            cause = f"'{shown(grid.cell(row, column))[:40]}' is not a date"
+            source = f"line {column.place_of(proof).line} has" if proof else "the study says"
+            cause = f"'{shown(cell)[:40]}' is not a date"
             cause += f" in the order {orders[0]}, which {source}" if dates else ""
             hint = "write the year, month and day, as in 2020-03-31"
-            raise InputError(cause, grid.place(row, column), hint)
+            raise InputError(cause, column.place_of(cell), hint)
         if left != orders:
-            orders, source = left, f"line {row.line} has"
-    for row, dates in zip(rows, table, strict=True):
+            orders, proof = left, cell
+    for cell, dates in table.items():
         for other in orders[1:]:
             one, two = dates[orders[0]], dates[other]
             if one != two:
                 raise InputError(
-                    f"'{shown(grid.cell(row, column))}' could mean {spelt(one)} or {spelt(two)}",
-                    grid.place(row, column),
-                    f"add 'date_order: {orders[0]}' or 'date_order: {other}' under 'fit'",
+                    f"'{shown(cell)}' could mean {spelt(one)} or {spelt(two)}",
+                    column.place_of(cell),
+                    f"add 'date_order: {orders[0]}' (for the first) or 'date_order: {other}' "
+                    "under 'fit'",
                 )
-    return [dates[orders[0]] for dates in table]
+    return {cell: dates[orders[0]] for cell, dates in table.items()}
 
 
 def spelt(date: datetime) -> str:

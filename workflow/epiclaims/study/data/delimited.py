@@ -1,105 +1,98 @@
-"""CSV, TSV and their kin. The delimiter is the one that makes a header of the wanted names."""
+"""CSV, TSV and their kin. The delimiter is the one that makes a header of the wanted names.
+
+The standard library's reader is used because it tells each row's line and width.
+"""
 
 import csv
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 from epiclaims import limits
 from epiclaims.errors import InputError, Place
-from epiclaims.study.data.grid import (
-    HEADER_ROWS,
-    Grid,
-    Row,
-    bounded,
-    columns_of,
-    holds,
-    no_header,
-    shown,
-    tidy,
-)
+from epiclaims.study.data.grid import HEADER_ROWS, Row, Sheet, Wanted, shown
 
-_DELIMITERS = ",;\t| "
-_HEAD_CHARACTERS = 200_000
+DELIMITERS = ",;\t| "
+_HEAD_CHARACTERS = 400_000
+_LONGEST_LINE = 2**21
 
 
-def read_delimited(text: str, wanted: Sequence[str], file: str) -> Grid:
+def read_delimited(text: str, wanted: Wanted, file: str) -> Sheet:
+    """The sheet under the first wanted row, or else under the row that is most like it."""
     if text.count("\n") > limits.DATA_CELLS:
-        raise _too_many_cells(file)
-    lines = text.rstrip("\x1a\0").split("\n")
+        raise InputError(f"the file passes the limit of {limits.DATA_CELLS:,} lines", Place(file))
     head = text[:_HEAD_CHARACTERS].split("\n")[:HEADER_ROWS]
     seen = []
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         for header, end in _candidates(head, delimiter):
-            if holds(header, wanted) < len(wanted):
-                seen += [header] if delimiter != " " else []
-            elif delimiter != " " or not any(mark in head[end - 1] for mark in ",;|"):
-                if _separators(text, delimiter) > limits.DATA_CELLS:
-                    raise _too_many_cells(file)
-                columns = columns_of(header, wanted, file, lines)
-                rows = bounded(_rows(lines, end, delimiter, file), file)
-                return Grid(file, header, columns, rows, delimiter, lines)
-    raise no_header(seen, wanted, file, lines)
+            sheet = sheet_of(text, delimiter, file, header, end + 1)
+            if delimiter != " ":
+                seen.append(sheet)
+            if wanted(header) and not (delimiter == " " and set(",;|") & set(head[end - 1])):
+                return sheet
+    if not seen:
+        raise InputError("the file is empty", Place(file, 1))
+    return max(seen, key=lambda sheet: wanted.likeness(sheet.header))
 
 
-def check_widths(grid: Grid, rows: Sequence[Row]) -> None:
-    """Refuse a row whose cells may have slipped out from under their names."""
-    width, comma = len(grid.header.cells), grid.delimiter == ","
-    named = max(index for index, name in enumerate(grid.header.cells) if name != "") + 1
-    padded = len({len(row.cells) for row in rows}) == 1
-    for row in rows:
-        count = len(row.cells)
-        spilt = comma and any(shown(cell)[:1].isdigit() for cell in row.cells[named:])
-        longer = any(row.cells[width:]) or (count > width and not padded)
-        if spilt or longer or (count < width and grid.delimiter == " "):
-            hint = "give every row one value for each column"
-            if comma:
-                hint = "write decimals with a point and no thousands marks, or quote the value"
-            cause = f"this row has {count} values, but the header names {named} columns"
-            raise InputError(cause, grid.place(row, min(named, count - 1)), hint)
+def sheet_of(text: str, delimiter: str, file: str, header: Row, first_line: int) -> Sheet:
+    def rows_from(line: int) -> Iterator[Row]:
+        return _rows(islice(_lines(text, file), line - 1, None), line, delimiter, file)
+
+    return Sheet(file, header, first_line, rows_from, delimiter, partial(_line, text, file))
 
 
-def _separators(text: str, delimiter: str) -> int:
-    if delimiter != " ":
-        return text.count(delimiter)
-    return sum(1 for _ in islice(re.finditer(r"[ \t]+", text), limits.DATA_CELLS + 1))
+def _lines(text: str, file: str) -> Iterator[str]:
+    """Split a stretch at a time, so that a large file is not held twice."""
+    start, size = 0, len(text)
+    while size and text[size - 1] in "\x1a\0" and len(text) - size < _LONGEST_LINE:
+        size -= 1
+    while start < size:
+        end = start + _LONGEST_LINE
+        end = size if end >= size else text.rfind("\n", start, end)
+        if end < 0:
+            place = Place(file, text.count("\n", 0, start) + 1)
+            raise InputError(f"this line passes the limit of {_LONGEST_LINE:,} characters", place)
+        yield from text[start:end].split("\n")
+        start = end + 1
 
 
-def _too_many_cells(file: str) -> InputError:
-    return InputError(f"the data pass the limit of {limits.DATA_CELLS:,} cells", Place(file))
+def _line(text: str, file: str, number: int) -> str:
+    return next(islice(_lines(text, file), number - 1, None), "")
 
 
 def _candidates(head: list[str], delimiter: str) -> Iterator[tuple[Row, int]]:
     """Each row that could be the header, and its last line. A title's quotes are not trusted."""
     for start, line in enumerate(head):
-        if line.strip():
-            span = head[start : start + 5]
-            with suppress(InputError):
-                row = next(_rows([span[0].lstrip("# "), *span[1:]], 0, delimiter, ""))
-                breaks = sum(shown(cell).count("\n") for cell in row.cells)
-                yield Row(start + 1, row.cells), start + 1 + breaks
+        span = [line.lstrip("# "), *head[start + 1 : start + 5]]
+        with suppress(InputError):
+            row = next(_rows(span, start + 1, delimiter, "")).tidied()
+            if any(row.cells):
+                yield row, row.line + sum(shown(cell).count("\n") for cell in row.cells)
 
 
-def _rows(lines: Sequence[str], start: int, delimiter: str, file: str) -> Iterator[Row]:
-    def prepared(line: str) -> str:
-        if line.startswith("#") and not line.startswith("#N/A"):
-            return "\n"
-        if delimiter == " ":
-            return line.replace("\t", " ").strip() + "\n"
-        # The strict reader refuses padding after a closing quote.
-        if '" ' in line:
-            line = delimiter.join(cell.rstrip(" ") for cell in line.split(delimiter))
-        return line + "\n"
+def _rows(lines: Iterable[str], first: int, delimiter: str, file: str) -> Iterator[Row]:
+    number, opening = first, ""
 
-    source = map(prepared, islice(lines, start, None))
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = start + 1
+    def prepared() -> Iterator[str]:
+        nonlocal opening
+        for line in lines:
+            opening = opening or line
+            if line[:1] == "#" and not line.startswith("#N/A"):
+                line = ""
+            elif delimiter == " ":
+                line = line.replace("\t", " ").strip()
+            elif '" ' in line:  # the strict reader refuses padding after a closing quote
+                line = delimiter.join(cell.rstrip(" ") for cell in line.split(delimiter))
+            yield line + "\n"
+
+    reader = csv.reader(prepared(), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for cells in reader:
-            yield Row(line, [tidy(cell) for cell in cells])
-            line = start + reader.line_num + 1
+            yield Row(number, cells)
+            number, opening = first + reader.line_num, ""
     except csv.Error as error:
-        place = Place(file, line, lines[line - 1], max(lines[line - 1].find('"'), 0), 1)
+        place = Place(file, number, opening, max(opening.find('"'), 0), 1)
         hint = 'close the quote, and double any quote inside it: "a ""b"""'
         raise InputError(f"this row can't be read: {error}", place, hint) from None

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 
 from epiclaims.errors import InputError
-from epiclaims.study.data.grid import Cell, Grid, Row, shown
-from epiclaims.study.fit_schema import Decimal
+from epiclaims.study.data.grid import Cell, Column, shown
+from epiclaims.study.fit_schema import Decimal, TableKeys
 
 _MISSING = {
     "", "na", "n/a", "n.a.", "n.a", "#n/a", "<na>", "nan", "null", "none", "missing", "\\n",
@@ -51,34 +51,42 @@ def is_missing(cell: Cell, marks: Sequence[str] = ()) -> bool:
     )
 
 
+def shown_mark(columns: Sequence[Column]) -> Decimal | None:
+    """The decimal mark that these columns prove, if they agree on one."""
+    marks = {proof[0] for column in columns if (proof := _proof(column))}
+    return marks.pop() if len(marks) == 1 else None
+
+
 def read_numbers(
-    grid: Grid,
-    rows: Sequence[Row],
-    columns: Sequence[int],
-    decimal: Decimal | None,
-    missing: Sequence[str],
-) -> list[list[float]]:
-    """The values in each column, with NaN for a missing one."""
-    tables = [[_read(grid, row, column, missing) for row in rows] for column in columns]
-    marks = [
-        _mark(grid, rows, column, table, decimal)
-        for column, table in zip(columns, tables, strict=True)
-    ]
-    elsewhere = set(filter(None, marks))
-    result = []
-    for column, table, mark in zip(columns, tables, marks, strict=True):
-        if mark is None and len(elsewhere) == 1:
-            (mark,) = elsewhere
-        if mark is None:
-            _refuse_doubt(grid, rows, column, table)
-        result.append([values[mark or "point"] if values else math.nan for values in table])
-    return result
+    column: Column, keys: TableKeys, elsewhere: Decimal | None, delimiter: str
+) -> list[float]:
+    """A column's values, with NaN for a missing one. `elsewhere` is the mark in other columns."""
+    missing = [mark.lower() for mark in keys.missing]
+    table = {cell: _read(column, cell) for cell in column.distinct if not is_missing(cell, missing)}
+    mark, proof = keys.decimal, None
+    if mark is None:
+        mark, proof = _proof(column) or (elsewhere, None)
+    if mark is None:
+        _refuse_doubt(column, table, delimiter)
+    mark = mark or "point"
+    for cell, values in table.items():
+        if mark not in values:
+            source = f"line {column.place_of(proof).line} has" if proof else "the study says"
+            cause = f"'{shown(cell)}' is no number with a decimal {mark}, which {source}"
+            raise InputError(cause, column.place_of(cell), "use one decimal mark throughout")
+    numbers = {cell: values[mark] for cell, values in table.items()}
+    return [numbers.get(cell, math.nan) for cell in column.cells]
 
 
-def _read(grid: Grid, row: Row, column: int, missing: Sequence[str]) -> dict[Decimal, float]:
-    cell = grid.cell(row, column)
-    if is_missing(cell, missing):
-        return {}
+def _proof(column: Column) -> tuple[Decimal, Cell] | None:
+    """The first value that is a number with one decimal mark only, and that mark."""
+    for cell in column.distinct:
+        if len(values := readings(cell)) == 1:
+            return next(iter(values)), cell
+    return None
+
+
+def _read(column: Column, cell: Cell) -> dict[Decimal, float]:
     if values := readings(cell):
         return values
     text = shown(cell)[:40]
@@ -86,47 +94,24 @@ def _read(grid: Grid, row: Row, column: int, missing: Sequence[str]) -> dict[Dec
     if not isinstance(cell, str | float):
         hint = "the spreadsheet has turned it into a date: format the column as numbers"
     elif text.endswith("%"):
-        hint = "write it without the sign, on the scale of what the fit observes"
+        hint = "write it without the sign, on the scale that the model uses"
     elif text.startswith("#"):
         hint = "mend the spreadsheet's formula, or leave the cell empty"
     elif re.search(r"\d", text):
         hint = "write the number alone, or leave the cell empty"
-    name = shown(grid.header.cells[column])
-    cause = f"'{text}' in the column '{name}' is not a number"
-    raise InputError(cause, grid.place(row, column), hint)
+    where = f" in the column '{column.name}'" if column.name else ""
+    raise InputError(f"'{text}'{where} is not a number", column.place_of(cell), hint)
 
 
-def _mark(
-    grid: Grid,
-    rows: Sequence[Row],
-    column: int,
-    table: list[dict[Decimal, float]],
-    mark: Decimal | None,
-) -> Decimal | None:
-    """The decimal mark that the study states or some value in the column proves."""
-    source = "the study says"
-    for row, values in zip(rows, table, strict=True):
-        if len(values) == 1 and mark is None:
-            (mark,), source = values, f"line {row.line} has"
-        elif values and mark and mark not in values:
-            cause = f"'{shown(grid.cell(row, column))}' is no number with a decimal {mark}"
-            hint = "use one decimal mark throughout"
-            raise InputError(f"{cause}, which {source}", grid.place(row, column), hint)
-    return mark
-
-
-def _refuse_doubt(
-    grid: Grid, rows: Sequence[Row], column: int, table: list[dict[Decimal, float]]
-) -> None:
-    present = [(row, values) for row, values in zip(rows, table, strict=True) if values]
-    doubtful = [(row, values) for row, values in present if values["point"] != values["comma"]]
+def _refuse_doubt(column: Column, table: dict[Cell, dict[Decimal, float]], delimiter: str) -> None:
     # In a comma-separated file, a point in every value is a fixed number of decimals.
-    if grid.delimiter == "," and all("." in shown(grid.cell(row, column)) for row, _ in present):
+    if delimiter == "," and all("." in shown(cell) for cell in table):
         return
-    for row, values in doubtful[:1]:
-        point, comma = shown(values["point"]), shown(values["comma"])
-        raise InputError(
-            f"'{shown(grid.cell(row, column))}' could mean {point} or {comma}",
-            grid.place(row, column),
-            f"add 'decimal: point' (for {point}) or 'decimal: comma' under 'fit'",
-        )
+    for cell, values in table.items():
+        if values["point"] != values["comma"]:
+            point, comma = shown(values["point"]), shown(values["comma"])
+            raise InputError(
+                f"'{shown(cell)}' could mean {point} or {comma}",
+                column.place_of(cell),
+                f"add 'decimal: point' (for {point}) or 'decimal: comma' under 'fit'",
+            )
