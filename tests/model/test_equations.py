@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import sympy
-from support import study_of
 
 from epiclaims.errors import InputError
 from epiclaims.model.expressions import show
 from epiclaims.model.scenario import Scenario
 from epiclaims.study.load import bundled_studies, read_study
+from support import study_of
 
 
 def scenario_of(equations, parameters=None, model=None, **scenario):

@@ -46,7 +46,7 @@ def build_model(
     }
     values.update(replacements or {})
     known = Known({"t", "N", *compartments, *values}, labels)
-    reader = ValueReader(known, labels, folder or Path(source.file).parent)
+    reader = ValueReader(known, labels, folder or Path(source.file).parent, spec.time_unit)
     definitions = _definitions(values, compartments, reader)
     model = Model(name, spec, compartments, (), definitions)
 

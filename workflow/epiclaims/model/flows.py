@@ -61,6 +61,8 @@ class Series:
     times: tuple[float, ...]
     values: tuple[Expr, ...]
     between: str
+    notes: tuple[str, ...] = ()
+    """On how its file was read."""
 
 
 @dataclass(frozen=True)
@@ -131,19 +133,20 @@ class Model:
     @property
     def notes(self) -> list[str]:
         """What the author of the study should look at, each a full sentence."""
-        terms = "; ".join(f"{flow.label}: {show(flow.written)}" for flow in self.unbalanced)
-        notes = [
-            f"These terms of the equations have no partner, so they are births and deaths: {terms}."
-        ]
-        is_read = "N" in names(
-            added(
-                [
-                    *(f.written for f in self.compact.flows),
-                    *(d.expr for d in self.compact.definitions.values()),
-                ]
+        compact = self.compact
+        notes = [note for d in compact.definitions.values() if d.series for note in d.series.notes]
+        if terms := "; ".join(f"{flow.label}: {show(flow.written)}" for flow in self.unbalanced):
+            notes.append(
+                "These terms of the equations have no partner, so they are births and deaths: "
+                f"{terms}."
             )
-        )
-        return notes * bool(terms) + [self.population_note] * bool(is_read and self.population_note)
+        exprs = [
+            *(f.written for f in compact.flows),
+            *(d.expr for d in compact.definitions.values()),
+        ]
+        if self.population_note and any("N" in map(plain_name, names(expr)) for expr in exprs):
+            notes.append(self.population_note)
+        return notes
 
     @property
     def terms(self) -> int:

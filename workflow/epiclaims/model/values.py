@@ -70,6 +70,7 @@ class ValueReader:
     groups: tuple[str, ...]
     folder: Path
     """The one that files are named from."""
+    time_unit: str = ""
 
     def formula(self, text: str, place: Place, context: str) -> Expr:
         functions = FUNCTIONS | ARRAY_FUNCTIONS if self.groups else FUNCTIONS
@@ -90,15 +91,15 @@ class ValueReader:
             times = [constant(t, at("times", i), "this time") for i, t in enumerate(value.times)]
             values = [entry(text, "values", index) for index, text in enumerate(value.values)]
             return _series(Series(tuple(times), tuple(values), value.between), place)
-        if isinstance(value, FileSpec) and value.time is not None:
-            return _series(self._filed_series(value, place), place)
+        if isinstance(value, FileSpec) and value.is_series:
+            return _series(self._filed_series(value, at), place)
         if not self.groups:
             hint = "give the model 'groups', or write one number"
             hint += "; to try several, use 'sweep'" * isinstance(value, list)
             hint += "; for a series, name its column of times: 'time'" * isinstance(value, FileSpec)
             raise InputError(f"{context} should hold a single value", place, hint)
         if isinstance(value, FileSpec):
-            return Definition(self._filed_array(value, place, context), place)
+            return Definition(self._filed_array(value, at("file")), place)
         if isinstance(value, dict):
             for label in value:
                 if label not in self.groups:
@@ -135,11 +136,38 @@ class ValueReader:
             )
         raise InputError(cause, place)
 
-    def _filed_series(self, spec: FileSpec, place: Place) -> Series:
-        raise NotImplementedError
+    def _filed_series(self, spec: FileSpec, at: Locate) -> Series:
+        from epiclaims.study.data import read_series  # with pandas, which is slow to import
 
-    def _filed_array(self, spec: FileSpec, place: Place, context: str) -> Expr:
-        raise NotImplementedError
+        path = self.folder / spec.file
+        found = read_series(spec, spec.time or ["time"], spec.column, path, at, self.time_unit)
+        if not found.times:
+            raise InputError(f"{path.name} holds no values", at("file"))
+        values = tuple(Number(float(value)) for value in found.values)
+        return Series(tuple(map(float, found.times)), values, spec.between, tuple(found.notes))
+
+    def _filed_array(self, spec: FileSpec, place: Place) -> Expr:
+        from epiclaims.study.data import read_array
+
+        found = read_array(spec, spec.column, self.folder / spec.file, place, len(self.groups))
+        values, order = np.array(found.values, float), self._positions(found.labels or [], place)
+        if values.ndim == 1:
+            return listed([*map(Number, values[order].tolist())])
+        return listed([listed([*map(Number, row)]) for row in values[order][:, order].tolist()])
+
+    def _positions(self, labels: list[str], place: Place) -> list[int]:
+        """Where a file has each group: by name if it names them all, and otherwise in order."""
+        theirs, ours = ([name.casefold() for name in names] for names in (labels, self.groups))
+        if sorted(theirs) == sorted(ours) and len(set(ours)) == len(ours):
+            return [theirs.index(name) for name in ours]
+        for index, name in enumerate(theirs):
+            if name in ours and ours[index] != name and not name.isdigit():
+                cause = (
+                    f"the file has '{labels[index]}' in the place of the group "
+                    f"'{self.groups[index]}'"
+                )
+                raise InputError(cause, place, "give the groups the same names in both")
+        return list(range(len(ours)))
 
 
 def _series(series: Series, place: Place) -> Definition:

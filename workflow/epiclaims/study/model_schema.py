@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from epiclaims import limits
 from epiclaims.study.fields import Formula, Name, Several, Strict, Text, Whole, one_of, problem
+from epiclaims.study.fit_schema import DataFile, TableKeys, TimeColumns
 
 Between = Annotated[Literal["steps", "lines"], BeforeValidator(one_of("steps", "lines"))]
 _BETWEEN = "Whether a value holds until the next time, or changes along a straight line."
@@ -30,19 +31,22 @@ class SeriesSpec(Strict):
         return self
 
 
-class FileSpec(Strict):
+class FileSpec(TableKeys):
     """Numbers from a file: a matrix, a value for each group or, with `time`, a series."""
 
-    file: str = Field(description="A CSV file or workbook, relative to the study.")
-    time: Text | None = Field(None, description="For a series, the column of times.")
+    file: DataFile = Field(description="A CSV, TSV or xlsx file, relative to the study file.")
+    time: TimeColumns | None = Field(None, description="For a series, the column of times.")
     column: Text | None = Field(None, description="The column of values, if there are several.")
-    start: Text | None = Field(None, description="For a series by date, the date of time 0.")
     between: Between = Field("steps", description=_BETWEEN)
+
+    @property
+    def is_series(self) -> bool:
+        return self.time is not None or self.layout == "wide"
 
     @model_validator(mode="after")
     def _series_keys(self) -> Self:
-        for key in ("start", "between"):
-            if key in self.model_fields_set and self.time is None:
+        for key in sorted(self.model_fields_set - {"file", "column", "sheet", "decimal"}):
+            if not self.is_series:
                 raise problem(f"'{key}' is for a series", "name its column of times: 'time'", key)
         return self
 
