@@ -6,7 +6,7 @@ project:
 # Without these extensions no text can pass for HTML or TeX, and reading is quicker.
 from: markdown-raw_html-raw_tex-latex_macros-auto_identifiers-definition_lists-simple_tables-multiline_tables-grid_tables-shortcut_reference_links
 lang: en-GB
-bibliography: references.bib
+bibliography: _generated/references.json
 link-citations: true
 citeproc: true
 number-sections: true

@@ -4,7 +4,7 @@
 local styled = {}
 for name in ([[
   alarm changes claim claim-head claim-name code contents correction facts finding
-  finding-number formula fraction group key lead lead-in listing next note origin push remark says small
+  finding-number formula fraction group key lead lead-in listing miss next note origin push remark says small
   source square statement verdict withheld
 ]]):gmatch("%S+") do
   styled[name] = true

@@ -48,7 +48,10 @@ function drawAxes(chart, sweep, width) {
 }
 
 function slider(sweep) {
-  const input = element("input", { type: "range", min: 0, max: sweep.frames.length - 1, value: 0 });
+  const last = sweep.frames.length - 1;
+  const input = element("input", { type: "range", min: 0, max: last, value: sweep.start ?? 0 });
+  const [least, most] = [0, last].map((k) => element("span", { className: "end" }, sweep.frames[k].value));
+  const readouts = element("p", { className: "readouts" });
   const output = element("output");
   const chart = shape("svg", { role: "img" });
   const curves = sweep.series.map(({ colour }) =>
@@ -63,7 +66,10 @@ function slider(sweep) {
 
   const step = () => {
     const frame = sweep.frames[input.value];
-    output.value = `${sweep.name} = ${shown(frame.value)}`;
+    output.value = `${sweep.name} = ${frame.value}`;
+    readouts.replaceChildren(
+      ...(frame.readouts ?? []).map(([label, text]) => element("span", {}, `${label} `, element("strong", {}, text))),
+    );
     input.setAttribute("aria-valuetext", output.value);
     chart.setAttribute("aria-label", `${sweep.y_label} against ${sweep.x_label}, at ${output.value}`);
     frame.y.forEach((values, index) => {
@@ -84,7 +90,7 @@ function slider(sweep) {
   input.setAttribute("aria-label", `Step through ${sweep.name}`);
   input.addEventListener("input", step);
   const panel = element("div", { className: "slider" },
-    element("label", {}, output, input), chart, element("div", { className: "legend" }, ...legend));
+    element("label", {}, output, least, input, most), chart, element("div", { className: "legend" }, ...legend), readouts);
   draw(700);
   new ResizeObserver(([entry]) => draw(entry.contentRect.width)).observe(panel);
   return panel;

@@ -8,9 +8,11 @@
   confirmed: rgb("#0b6b57"),
   refuted: rgb("#b8430a"),
   inconclusive: rgb("#6b6100"),
-  what-if: rgb("#62479b"),
+  if-confirmed: rgb("#62479b"),
+  if-refuted: rgb("#a3195b"),
+  if-inconclusive: rgb("#6e7781"),
 )
-#let signs = (confirmed: "✓", refuted: "✗", inconclusive: "?", what-if: "≈")
+#let signs = (confirmed: "✓", refuted: "✗", inconclusive: "?", if-confirmed: "✓", if-refuted: "✗", if-inconclusive: "?")
 #let mono = "DejaVu Sans Mono"
 
 // Shrinks what is wider than the space for it.
@@ -127,17 +129,18 @@
   inset: (x: 9pt, y: 8pt),
   fill: colour.lighten(93%),
   radius: 2pt,
-  text(9.8pt, body),
+  text(9.6pt, body),
 )
 #let note = panel.with(grey)
-#let changes = panel.with(colours.what-if)
+#let changes = panel.with(colours.if-confirmed)
 #let withheld(body) = block(sticky: true, text(fill: grey, style: "italic", body))
 
 #let key(body) = text(fill: grey, size: 0.95em, tracking: 0.02em, smallcaps(all: true, body))
 #let remark(body) = text(fill: grey, body)
 #let origin(body) = text(fill: grey, size: 0.92em, body)
 #let alarm(body) = text(fill: colours.refuted, weight: "bold", body)
-#let statement(body) = emph(body)
+#let statement(body) = text(weight: "semibold", body)
+#let miss(body) = box(text(fill: colours.refuted, size: 0.92em, body)) + h(0.3em)
 #let next(_) = linebreak()
 #let verdict(kind, body) = box(text(fill: colours.at(kind), weight: "bold", {
   text(font: mono, weight: "regular", signs.at(kind))

@@ -37,7 +37,7 @@ def tab(browser, html):
 
 
 def test_the_sidebar_is_reached_and_followed_by_keyboard(tab):
-    for key in ("Tab", "Tab", "Tab", "Tab", "Tab", "Enter"):
+    for key in (*["Tab"] * 6, "Enter"):
         tab.keyboard.press(key)
     expect(tab.locator("#sec-town")).to_be_in_viewport()
     expect(tab.locator("#contents [aria-current]")).to_contain_text("A town")
@@ -54,12 +54,12 @@ def test_the_claims_table_filters_and_links(tab):
     rows.locator("a").first.press("Enter")
     expect(tab.locator("#claim-town-level")).to_be_in_viewport()
     tab.locator("#filter-text").fill("no such words")
-    expect(tab.locator(".filters output")).to_have_text("0 of 5 shown")
+    expect(tab.locator(".filters output")).to_have_text("No claim matches")
 
 
 def test_a_download_is_the_table_behind_the_figure(tab, computed):
     with tab.expect_download() as download:
-        tab.locator("#fig-town-rates + .tools button").press("Enter")
+        tab.locator("#fig-town-rates + .tools button").first.press("Enter")
     assert download.value.suggested_filename == "town-rates.csv"
     stored = computed.layout.figure("town", "rates", ".csv")
     assert download.value.path().read_bytes() == stored.read_bytes()

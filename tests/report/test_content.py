@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 from epiclaims import resources
-from epiclaims.report import exhibits, provenance
+from epiclaims.report import figure_files, findings
 from epiclaims.report.build import render_project
 from epiclaims.report.renderers import RenderError
 
@@ -24,9 +24,8 @@ def test_findings_count_the_documents_claims_apart_from_ours(page):
 
 
 def test_a_claim_stands_beside_its_evidence(page):
-    assert "Stated 60, within 0.5 Computed 50 (final I)" in page.text
+    assert re.search(r"The infected settle at 60\. We find [^.]*50", page.text)
     assert "Correction They settle at 50. confirmed" in page.text
-    assert "Test 0 < 50 < 80" in page.text
 
 
 def test_a_written_chapter_is_resolved_and_completed(page):
@@ -88,21 +87,21 @@ def test_a_lone_study_with_no_claims_gives_its_title_as_text(project, renderer):
     study = replace(study, spec=study.spec.model_copy(update={"claims": []}))
     page = project.only(study).page(renderer)
     assert page.text.startswith(f"{project.odd} Skip to the report")
-    assert f"{project.odd} Recomputed and checked" in page.text
+    assert f"{project.odd} A check of {project.odd}" in page.text
     assert "There are no claims to check" in page.text
 
 
-def test_a_what_if_qualifies_a_correction_that_no_longer_holds(project):
+def test_a_what_if_shows_no_correction(project):
     text = project.what_if("town.rates.gamma=0.1").with_chapter("# Title").page().text
-    assert "the sweep shrinks to this one value" in text
-    assert text.count("They settle at 50.") == text.count("at 50. what-if does not hold") == 2
+    assert "γ = 0.1, in place of a sweep" in text
+    assert "They settle at 50." not in text
 
 
 def test_a_what_if_is_announced_and_withdraws_only_the_prose_it_touches(project):
     page = project.what_if("town.outbreak.beta=0.6").page()
-    assert page.text.index("β = 0.6 in place of 0.5") < page.text.index("We recomputed 1 claim")
+    assert page.text.index("β = 0.6, in place of 0.5") < page.text.index("We recomputed 1 other")
     assert "The peak is" not in page.text and "At most" not in page.text
-    assert page.text.count("an override has changed the results that it describes") == 1
+    assert page.text.count("Text that describes only the baseline is left out.") == 1
     assert "An opening with no numbers" in page.text
     assert "It settles lower than was said; see a table that is left out" in page.text
     assert "fig-town-outbreak" in page.values("id")
@@ -140,7 +139,7 @@ def test_a_contradicted_claim_that_no_section_names_withdraws_them_all(project):
 def test_only_bundled_studies_are_called_model_labelled(page, computed):
     assert "model-labelled" not in page.text
     bundled = replace(computed.town, path=resources.STUDIES / "town.yaml")
-    assert "model-labelled" in provenance.reading([computed.town, bundled])
+    assert "Those of Town are model" in findings.reading([computed.town, bundled])
 
 
 @pytest.mark.parametrize("text", ["{{< var no.such >}}", "@fig-missing", "@nobody"])
@@ -152,7 +151,7 @@ def test_what_the_shared_sources_leave_unresolved_fails(project, renderer, text)
 
 
 def test_a_table_past_the_budget_is_named_and_not_embedded(project, monkeypatch):
-    monkeypatch.setattr(exhibits, "_DOWNLOAD_BYTES", 1000)
+    monkeypatch.setattr(figure_files, "_DOWNLOAD_BYTES", 1000)
     data = json.loads((project.stage() / "_generated/data.json").read_text())
     assert data["fig-town-outbreak"] == {"name": "town/figures/outbreak.csv"}
     assert any("table" in entry for entry in data.values())

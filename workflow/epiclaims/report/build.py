@@ -9,7 +9,7 @@ from epiclaims.errors import InputError
 from epiclaims.files import replacing
 from epiclaims.report import embedded
 from epiclaims.report.chapter import Chapter
-from epiclaims.report.exhibits import embed_data
+from epiclaims.report.figure_files import embed_data
 from epiclaims.report.renderers import RenderError, run
 from epiclaims.report.staging import stage
 from epiclaims.study.load import Study

@@ -18,7 +18,7 @@ from typing import Any
 from epiclaims import limits
 from epiclaims.errors import InputError, Place
 from epiclaims.files import read_text
-from epiclaims.report.renderers import RenderError, pandoc, run
+from epiclaims.report.renderers import RenderError, read_with_pandoc
 
 Node = dict[str, Any]
 
@@ -118,11 +118,8 @@ class Chapter:
         return _SHORTCODE.sub(token, line)
 
     def _parse(self, text: str) -> list[Node]:
-        memory = ["+RTS", f"-M{limits.CHAPTER_MEGABYTES}m", "-RTS"]
-        reader = "-".join(["markdown", *_LEFT_OUT])
-        command = [pandoc(), *memory, "--sandbox", "--from", reader, "--to", "json"]
         try:
-            tree = json.loads(run(command, text=text, timeout=limits.CHAPTER_SECONDS).stdout)
+            tree = read_with_pandoc(text, "-".join(["markdown", *_LEFT_OUT]), "json")
         except (subprocess.TimeoutExpired, RenderError, RecursionError):
             tree = None
         if tree is None or _depth(tree) > limits.CHAPTER_DEPTH:

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 
-from epiclaims import resources
 from epiclaims.errors import InputError, suggest
 from epiclaims.report import markdown as md
 from epiclaims.report.anchors import slug
+from epiclaims.report.bibliography import Bibliography
 from epiclaims.report.chapter import Chapter, Section, Shortcode
-from epiclaims.report.dossier import Piece
+from epiclaims.report.figure_files import FigureFiles
+from epiclaims.report.images import read_image
 from epiclaims.report.outline import Outline, label_of, labelled
 from epiclaims.report.prose import Prose
+from epiclaims.report.sources import image_of
+from epiclaims.report.study_report import Piece
 from epiclaims.study.load import bundled_studies
 
-_DOUBTS = {
+_OUTDATED = {
     "unexpected": "a verdict that it rests on is not the expected one",
     "what-if": "an override has changed the results that it describes",
     "stray": "a claim elsewhere in this chapter has changed its verdict",
@@ -32,24 +35,25 @@ def include(anchor: str) -> str:
 class Chapters:
     """Writes the chapters, which may refer to each other."""
 
-    def __init__(self, outlines: Sequence[Outline]) -> None:
+    def __init__(self, outlines: Sequence[Outline], figure_files: FigureFiles) -> None:
         self.outlines = outlines
-        self.cited: set[str] = set()
+        self.figure_files = figure_files
+        self.bibliography = Bibliography()
         self.variables: dict[str, dict[str, str]] = {}
         """The numbers that the chapters use, by claim and key."""
         self.numbers = {
-            f"{outline.dossier.study.name}.{name}.{key}": (outline, name, key)
+            f"{outline.report.study.name}.{name}.{key}": (outline, name, key)
             for outline in outlines
-            for name, claim in outline.dossier.claims.items()
+            for name, claim in outline.report.claims.items()
             for key in claim.numbers
         }
-        present = {outline.dossier.study.name for outline in outlines}
+        present = {outline.report.study.name for outline in outlines}
         self._names = sorted({*present, *bundled_studies()}, key=len, reverse=True)
         self._present = present
 
     def text(self, outline: Outline) -> str:
-        dossier, chapter = outline.dossier, outline.chapter
-        title = md.heading(1, md.escape(dossier.study.title), dossier.anchor)
+        report, chapter = outline.report, outline.chapter
+        title = md.heading(1, md.escape(report.study.title), report.anchor)
         parts = []
         if chapter:
             prose = Prose(chapter, _Targets(self, outline, chapter), outline.node_anchors)
@@ -58,47 +62,48 @@ class Chapters:
                 title = prose.block(heading)
         for added in outline.added:
             parts.append(md.heading(2, added.title, added.anchor))
-            parts += [include(dossier.anchors[piece]) for piece in added.pieces]
-        document = dossier.study.spec.document
+            parts += [include(report.anchors[piece]) for piece in added.pieces]
+        document = report.study.spec.document
         source = md.div([md.escape(document)], "source") if document else ""
         return md.blocks(title, source, *parts)
 
     def _section(self, outline: Outline, prose: Prose, section: Section) -> str:
-        chapter, doubts = prose.chapter, self._doubts(outline, prose.chapter, section)
+        chapter, causes = prose.chapter, self._why_outdated(outline, prose.chapter, section)
         parts, withheld = [], False
         for block in section.blocks:
             if shortcode := chapter.include_in(block):
-                parts.append(include(outline.dossier.anchors[outline.included[shortcode]]))
+                parts.append(include(outline.report.anchors[outline.included[shortcode]]))
                 continue
             text = prose.block(block)  # even if it is withheld, so that its mistakes are found
-            if doubts and block["t"] != "Header":
+            if causes and block["t"] != "Header":
                 withheld = True
             else:
                 parts.append(text)
-        if withheld:
-            reasons = doubts - {"stray"} or doubts
-            why = md.listed([text for doubt, text in _DOUBTS.items() if doubt in reasons])
+        # A what-if says once, on its first page, that such text is left out.
+        if withheld and (causes != {"what-if"} or not parts):
+            reasons = causes - {"stray"} or causes
+            why = md.listed([text for cause, text in _OUTDATED.items() if cause in reasons])
             parts.insert(0, md.div([f"The text of this section is left out: {why}."], "withheld"))
         if section.heading and section is not chapter.sections[0]:
             parts.insert(0, prose.block(section.heading))
         return md.blocks(*parts)
 
-    def _doubts(self, outline: Outline, chapter: Chapter, section: Section) -> set[str]:
-        doubts: set[str] = set()
+    def _why_outdated(self, outline: Outline, chapter: Chapter, section: Section) -> set[str]:
+        causes: set[str] = set()
         shortcodes = list(chapter.shortcodes_in([section.heading, section.blocks]))
         if shortcodes and self._stray_contradiction(outline, chapter):
-            doubts.add("stray")
+            causes.add("stray")
         for shortcode in shortcodes:
             if piece := outline.included.get(shortcode):
                 tabled = outline.tabled if piece.kind == "claims" else []
                 for touched in (piece, *(Piece("claim", name) for name in tabled)):
-                    doubts |= outline.dossier.doubts(touched)
+                    causes |= outline.report.why_outdated(touched)
             elif shortcode.target in self.numbers:
                 owner, claim, _ = self.numbers[shortcode.target]
-                doubts |= owner.dossier.doubts(Piece("claim", claim))
+                causes |= owner.report.why_outdated(Piece("claim", claim))
             else:
-                doubts.add("absent")
-        return doubts
+                causes.add("absent")
+        return causes
 
     def _stray_contradiction(self, outline: Outline, chapter: Chapter) -> bool:
         """Whether a claim that no section names has changed its verdict. Any may rest on it."""
@@ -116,7 +121,7 @@ class Chapters:
             for outline in self.outlines
             if outline.chapter
             for section in outline.chapter.sections
-            if self._doubts(outline, outline.chapter, section)
+            if self._why_outdated(outline, outline.chapter, section)
             for node in labelled(section)
             if label_of(node) and all(node is not kept for kept in _headings(section))
         }
@@ -135,7 +140,7 @@ def _headings(section: Section) -> list[object]:
 
 class _Targets:
     def __init__(self, chapters: Chapters, outline: Outline, chapter: Chapter) -> None:
-        self.chapters, self.chapter = chapters, chapter
+        self.chapters, self.chapter, self.study = chapters, chapter, outline.report.study
         self.labels = {
             slug(label): anchor
             for owner in (*chapters.outlines, outline)
@@ -178,10 +183,16 @@ class _Targets:
         return None if anchor in self.chapters.withheld else anchor
 
     def citation(self, key: str) -> str:
-        bibliography = (resources.REPORT / "references.bib").read_text(encoding="utf-8")
-        known = re.findall(r"^@\w+\{(\w+),", bibliography, re.MULTILINE)
+        known = self.chapters.bibliography.references(self.study)
         if key not in known:
-            hint = f"for the sign itself write \\@; otherwise {suggest(key, known)}"
+            other = suggest(key, known)
+            if not self.study.spec.bibliography and not other.startswith("did you"):
+                other = "name your .bib file in the study, under 'bibliography'"
+            hint = f"for the sign itself write \\@; otherwise {other}"
             raise InputError(f"unknown citation '@{key}'", self.chapter.find(f"@{key}", key), hint)
-        self.chapters.cited.add(key)
-        return f"@{key}"
+        return f"@{self.chapters.bibliography.cite(known[key])}"
+
+    def image(self, address: str, alt: str) -> str:
+        place = self.chapter.find(address, "![")
+        path = image_of(self.study, Path(self.chapter.file), address, place)
+        return self.chapters.figure_files.image(*read_image(path, place), alt)

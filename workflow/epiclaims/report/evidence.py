@@ -1,38 +1,45 @@
 """Claims beside their evidence: in full, or as rows of a table."""
 
-import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 
 from epiclaims.claims.verdicts import Checked
 from epiclaims.errors import InputError
 from epiclaims.figures import wording
-from epiclaims.model.expressions import COMPARISONS, PRECEDENCE, Expr, Name, Op, substitute
 from epiclaims.model.parser import parse
 from epiclaims.report import markdown as md
-from epiclaims.report.dossier import Entry
+from epiclaims.report.study_report import Entry, kind_of
 
-_WHAT_IFS = {"confirmed": "holds", "refuted": "does not hold", "inconclusive": "inconclusive"}
-_ONE_NUMBER = re.compile(r"−?([0-9,.]+( × 10\S+)?|∞)")
 _SECTION_NUMBER = re.compile(r"[0-9]|[IVX]+\b")
-_BRIEF = 50
-_ONE_LINE = 150  # characters of Markdown
 _GAP = " \u2002"
+# A what-if's outcome, by its verdict and whether the baseline had the same.
+_WHAT_IFS = {
+    ("confirmed", True): "still holds",
+    ("confirmed", False): "now holds",
+    ("refuted", True): "still fails",
+    ("refuted", False): "no longer holds",
+}
 
 
-def card(entry: Entry) -> str:
+def card(entry: Entry, related: Sequence[Entry]) -> str:
+    """A claim in full. `related` are its further parts and our remarks on it."""
     claim = entry.claim
-    title = md.link(f"Claim {entry.number}", entry.anchor, "claim-name")
-    head = f"{title} {md.span(origin(claim), 'origin')} []{{.push}} {verdict(claim)}"
+    noun = "Remark" if claim.remark_on else "Claim"
+    title = md.link(f"{noun} {entry.number}", entry.anchor, "claim-name")
+    head = f"{title} {md.span(origin(claim), 'origin')} []{{.push}} {miss(claim)} {verdict(entry)}"
     parts = [
         md.div([head], "claim-head"),
         md.div([md.escape(claim.says)], "says"),
-        md.div([facts(claim)], "facts"),
+        md.div([md.lines(*facts(claim))], "facts"),
         md.escape(claim.reason),
     ]
-    if fix := entry.correction:
-        says = f"{_key('Correction')}{md.escape(fix.says)}{_GAP}{verdict(fix)}"
-        parts.append(md.div([says, md.div([facts(fix)], "facts")], "correction"))
+    if fix := correction(entry):
+        says = f"{key('Correction')}{md.escape(fix.says)}{_GAP}{badge(fix)}"
+        parts.append(md.div([says, md.div([md.lines(*facts(fix))], "facts")], "correction"))
+    if related:
+        ends = [md.link(other.number, other.anchor) for other in (related[0], related[-1])]
+        numbers = (" to " if len(related) > 2 else " and ").join(dict.fromkeys(ends))
+        parts.append(md.div([f"{key('See also')}{numbers}"], "facts"))
     return md.div(parts, "claim", entry.kind, anchor=entry.anchor)
 
 
@@ -41,8 +48,8 @@ def claims_table(entries: Iterable[Entry]) -> str:
         [
             md.link(entry.number, entry.anchor, anchor=entry.anchor),
             statement(entry),
-            evidence(entry, brief=entry.kind == "confirmed"),
-            verdict(entry.claim),
+            md.lines(*facts(entry.claim)),
+            md.lines(verdict(entry), miss(entry.claim)),
         ]
         for entry in entries
     ]
@@ -50,115 +57,122 @@ def claims_table(entries: Iterable[Entry]) -> str:
 
 
 def statement(entry: Entry) -> str:
-    claim, fix = entry.claim, entry.correction
+    claim = entry.claim
     parts = [
         f"{md.escape(claim.says)} {md.span(origin(claim), 'origin')}",
         md.span(md.escape(claim.reason), "remark"),
     ]
-    if fix:
-        doubt = "" if fix.stands else verdict(fix)
-        parts.append(f"{_key('Correction')}{md.escape(fix.says)} {doubt}")
+    if fix := correction(entry):
+        parts.append(f"{key('Correction')}{md.escape(fix.says)} {badge(fix) * (not fix.stands)}")
     return md.lines(*parts)
 
 
-def evidence(entry: Entry, brief: bool = False) -> str:
-    """For a table's cell. `brief` leaves out a long expression."""
-    parts = _facts(entry.claim, _BRIEF if brief else math.inf)
-    if entry.claim.latex:
-        parts[:2] = [_GAP.join(parts[:2])]
-    if fix := entry.correction:
-        parts.append(f"{_key('Corrected')}{_computed(fix)}")
-    return md.lines(*parts)
+def correction(entry: Entry) -> Checked | None:
+    """A correction answers the document, so a what-if has none to show."""
+    fix = entry.correction
+    return None if fix is None or fix.what_if or entry.claim.what_if else fix
 
 
 def origin(claim: Checked) -> str:
+    whose = "our\u00a0remark" if claim.remark_on else "our\u00a0finding" * claim.ours
     section = "§\u00a0" * bool(_SECTION_NUMBER.match(claim.section)) + claim.section
-    return md.escape(", ".join(filter(None, ["our\u00a0finding" * claim.ours, section])))
+    return md.escape(", ".join(filter(None, [whose, section])))
 
 
-def verdict(claim: Checked) -> str:
-    if claim.what_if:
-        badge = md.span("what-if", "verdict", "what-if")
-        return f"{badge} {md.span(_WHAT_IFS[claim.verdict], 'remark')}"
-    badge = md.span(claim.verdict, "verdict", claim.verdict)
-    return f"{badge} {md.span(f'(expected {claim.expected})', 'alarm')}" if claim.fails else badge
+def verdict(entry: Entry) -> str:
+    claim = entry.claim
+    alarm = f"(expected {claim.expected})" * (claim.fails and entry.surprises)
+    return f"{badge(claim)} {md.span(alarm, 'alarm')}".strip()
 
 
-def facts(claim: Checked) -> str:
-    found = _facts(claim)
-    return md.lines(*found) if sum(map(len, found)) > _ONE_LINE else _GAP.join(found)
+def badge(claim: Checked) -> str:
+    return md.span(outcome(claim), "verdict", kind_of(claim))
 
 
-def _facts(claim: Checked, longest: float = math.inf) -> list[str]:
-    computed = f"{_key('Computed')}{_computed(claim, longest)}"
-    if claim.test == "holds":
-        test = _condition(claim)
-        found = [computed] + [f"{_key('Test')}{md.escape(test)}"] * (len(test) <= longest)
+def outcome(claim: Checked) -> str:
+    """The verdict or, for a what-if, what has become of it."""
+    if not claim.what_if:
+        return claim.verdict
+    if claim.verdict == "inconclusive":
+        return "not judged" if claim.pinned else "undecided"
+    if claim.baseline is None or claim.baseline.verdict == "inconclusive":
+        return "holds" if claim.verdict == "confirmed" else "fails"
+    return _WHAT_IFS[claim.verdict, claim.verdict == claim.baseline.verdict]
+
+
+def miss(claim: Checked) -> str:
+    """How far a refuted number is off, so that a slip does not look like a blunder."""
+    if not claim.miss or claim.what_if:
+        return ""
+    ratio = 1 + claim.miss
+    if ratio > 0 and (factor := max(ratio, 1 / ratio)) >= 2:
+        size = f"a factor of {wording.number(factor, 2)}"
     else:
-        found = [f"{_key('Stated')}{_stated(claim)}", computed]
-    return [*found, f"{_key('Note')}{md.escape(claim.note)}"] if claim.note else found
+        size = f"{wording.number(100 * abs(claim.miss), 2)}%"
+    return md.span(md.escape(f"off by {size}"), "miss")
 
 
-def _key(word: str) -> str:
+def facts(claim: Checked) -> list[str]:
+    """The evidence, and what qualifies or explains it: a line each."""
+    lines = [found(claim)]
+    if claim.baseline and (before := values(claim.baseline)):
+        lines.append(f"{key('Baseline')}{before}")
+    return [*lines, *asides(claim)]
+
+
+def found(claim: Checked) -> str:
+    if "derived" in claim.latex:
+        derived, stated = (_fraction(claim.latex[side]) for side in ("derived", "stated"))
+        link = "which equals" if claim.verdict == "confirmed" else "against"
+        if claim.verdict == "confirmed" and derived == stated:
+            return f"We derive {derived}\\, as claimed\\."
+        return f"We derive {derived}\\, {link} {'the stated ' * _quoted(claim)}{stated}\\."
+    if claim.findings:
+        return " ".join(map(sentence, claim.findings))
+    return f"We find {values(claim)}\\." if claim.evidence else ""
+
+
+def asides(claim: Checked) -> list[str]:
+    labelled = {"Note": claim.note, "Hint": "" if claim.what_if else claim.hint}
+    return [key(word) + sentence(text) for word, text in labelled.items() if text]
+
+
+def values(claim: Checked) -> str:
+    """What was measured, as briefly as can be."""
+    if "derived" in claim.latex:
+        return _fraction(claim.latex["derived"])
+    if len(claim.evidence) == 1:
+        return md.escape(_unbroken(claim.evidence[0][1]))
+    pairs = (f"{readable(label)}:\u00a0{_unbroken(value)}" for label, value in claim.evidence)
+    return md.escape("; ".join(pairs))
+
+
+def sentence(text: str) -> str:
+    """A sentence whose expressions stand in backticks, with those in words and symbols."""
+    parts = text.split("`")
+    parts[1::2] = map(readable, parts[1::2])
+    return md.escape(md.sentence("".join(parts)))
+
+
+def readable(text: str) -> str:
+    """An expression in words and symbols. A label that is no expression stays as it is."""
+    try:
+        return wording.phrase(parse(text))
+    except InputError:
+        return text
+
+
+def key(word: str) -> str:
     return md.span(word, "key") + "\u00a0"
 
 
-def _stated(claim: Checked) -> str:
-    if "stated" in claim.latex:
-        return md.span(md.maths(claim.latex["stated"]), "fraction")
-    stated, tolerance = claim.stated.strip(), claim.tolerance
-    if not re.fullmatch(r"[-+−0-9.eE% /]+", stated):
-        stated = _readable(stated)
-    if tolerance is None:
-        return md.escape(stated)
-    allowed = wording.number(tolerance, 3)
-    if stated.endswith("%"):
-        allowed = f"{wording.number(100 * tolerance, 3)}%"
-    return md.escape(f"{stated}, " + (f"within\u00a0{allowed}" if tolerance else "exactly"))
+def _quoted(claim: Checked) -> bool:
+    return not (claim.ours or claim.corrects)
 
 
-def _computed(claim: Checked, longest: float = math.inf) -> str:
-    if "derived" in claim.latex:
-        return md.span(md.maths(claim.latex["derived"]), "fraction")
-    found = [(_readable(label), value.replace(" ", "\u00a0", 2)) for label, value in claim.evidence]
-    if claim.test == "equals" and found:
-        label, value = found[0]
-        measured = md.escape(f"({label})") if len(label) <= longest else ""
-        return f"{md.escape(value)} {md.span(measured, 'remark')}"
-    return md.escape("; ".join(f"{label}:\u00a0{value}" for label, value in found) or "undefined")
+def _fraction(latex: str) -> str:
+    return md.span(md.maths(latex), "fraction")
 
 
-def _condition(claim: Checked) -> str:
-    """The condition, with the computed number in place of each name that has just one."""
-    numbers: dict[str, Expr] = {
-        name: Name(f"({text})" if "−" in text or "×" in text else text)
-        for name, text in claim.numbers.items()
-        if _ONE_NUMBER.fullmatch(text)
-    }
-    parts: list[str] = []
-    last = None
-    for term in _terms(parse(claim.stated)):
-        text = wording.formula(substitute(term, numbers), PRECEDENCE["and"])
-        sides = term.args if isinstance(term, Op) and term.op in COMPARISONS else (None, None)
-        if sides[0] is not None and sides[0] == last:
-            parts[-1] += text.removeprefix(wording.formula(substitute(sides[0], numbers)))
-        else:
-            parts.append(text)
-        last = sides[1]
-    return wording.listed(parts).replace("_", " ")
-
-
-def _terms(condition: Expr) -> Iterator[Expr]:
-    if isinstance(condition, Op) and condition.op == "and":
-        for side in condition.args:
-            yield from _terms(side)
-    else:
-        yield condition
-
-
-def _readable(text: str) -> str:
-    """An expression in words and symbols. A label that is no expression stays as it is."""
-    try:
-        return wording.phrase(parse(text)).replace("_", " ")
-    except InputError:
-        return text
+def _unbroken(value: str) -> str:
+    return value.replace(" ", "\u00a0", 2)

@@ -26,11 +26,12 @@ class Targets(Protocol):
     def reference(self, label: str) -> str: ...
     def link(self, content: str, label: str) -> str: ...
     def citation(self, key: str) -> str: ...
+    def image(self, address: str, alt: str) -> str: ...
 
 
 class Prose:
     def __init__(self, chapter: Chapter, targets: Targets, anchors: Mapping[int, str]) -> None:
-        """`anchors` holds the identifier of each heading and table, by the `id` of its node."""
+        """`anchors` has the identifier of each heading, table and image, by its node's `id`."""
         self.chapter, self.targets, self.anchors = chapter, targets, anchors
 
     def blocks(self, nodes: list[Node]) -> str:
@@ -39,6 +40,8 @@ class Prose:
     def block(self, node: Node) -> str:
         content: Any = node.get("c")
         match node["t"]:
+            case "Para" if len(content) == 1 and content[0]["t"] == "Image":
+                return self._image(content[0])
             case "Para" | "Plain":
                 return self.inlines(content).strip()
             case "Header":
@@ -95,14 +98,13 @@ class Prose:
             case "Underline" | "SmallCaps":
                 return self.inlines(content)
             case "Image":
-                raise self._refusal(
-                    "an image", content[2][0], "![", hint="declare a figure in the study"
-                )
+                hint = "give it a paragraph of its own"
+                raise self._refusal("an image inside text", content[2][0], "![", hint=hint)
         raise self._refusal("raw HTML or Typst", "{=")
 
     def _text(self, text: str) -> str:
         if text.startswith("{#"):
-            hint = "only headings and table captions take a label"
+            hint = "only headings, table captions and images take a label"
             raise self._refusal("a label here", text, hint=hint)
         parts = TOKEN.split(text)
         parts[0::2] = map(md.escape, parts[0::2])
@@ -152,6 +154,14 @@ class Prose:
             hint = "link to an https address, or to a #label in the report"
             raise self._refusal("this link", address, "](", hint=hint)
         return f"[{content}]({quote(address, safe=':/?#&=%+,@')})"
+
+    def _image(self, node: Node) -> str:
+        (_, _, attributes), caption, (address, _) = node["c"]
+        alt = self._literal(dict(attributes).get("fig-alt", "")) or " ".join(words(caption))
+        picture = self.targets.image(self._literal(address), alt)
+        if not caption:
+            return picture
+        return md.captioned(picture, self.inlines(caption), self.anchors[id(node)])
 
     def _list(self, items: list[list[Node]], marker: Callable[[int], str]) -> str:
         loose = any(block["t"] == "Para" for item in items for block in item)

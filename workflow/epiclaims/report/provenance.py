@@ -9,21 +9,10 @@ from epiclaims.study.load import Study
 from epiclaims.study.methods import METHODS
 from epiclaims.tables.layout import Layout
 
-_BUNDLED = (
-    "For the studies that come with epiclaims, the choice of claims and their reading are "
-    "model-labelled: a language model picked the statements, restated them and wrote their "
-    "tests, and the documents' authors have not reviewed them. Where a text has lost its "
-    "figures, parameters marked † come from the author's public files."
-)
-
 
 def methods(studies: Sequence[Study]) -> str:
     used = {spec.method for study in studies for spec in study.spec.scenarios.values()}
     return " ".join(method.description for name, method in METHODS.items() if name in used)
-
-
-def reading(studies: Sequence[Study]) -> str:
-    return _BUNDLED if any(study.bundled for study in studies) else ""
 
 
 def renderer_name(renderer: str) -> str:

@@ -1,12 +1,15 @@
 """Which program renders the report. The Snakefile imports this, so it stays light."""
 
+import json
 import re
 import shutil
 import subprocess
 from functools import cache
 from importlib import metadata, util
 from pathlib import Path
+from typing import Any
 
+from epiclaims import limits
 from epiclaims.errors import InputError, suggest
 
 RENDERERS = ("quarto", "embedded")
@@ -75,6 +78,13 @@ def pandoc() -> str:
     if found is None:
         raise InputError("the embedded pandoc is missing", hint="install pypandoc-binary")
     return found
+
+
+def read_with_pandoc(text: str, reader: str, writer: str) -> Any:
+    """A stranger's text as JSON, within limits of time and memory and with no file access."""
+    memory = ["+RTS", f"-M{limits.CHAPTER_MEGABYTES}m", "-RTS"]
+    command = [pandoc(), *memory, "--sandbox", "--from", reader, "--to", writer]
+    return json.loads(run(command, text=text, timeout=limits.CHAPTER_SECONDS).stdout)
 
 
 def run(

@@ -8,16 +8,17 @@ from pathlib import Path
 
 from epiclaims import resources
 from epiclaims.claims import verdicts
-from epiclaims.report import evidence, findings, provenance, tables
+from epiclaims.report import evidence, findings, provenance, tables, what_if
 from epiclaims.report import markdown as md
 from epiclaims.report.anchors import Anchors
 from epiclaims.report.chapter import Chapter
 from epiclaims.report.chapters import Chapters, include
-from epiclaims.report.dossier import Dossier, Piece
 from epiclaims.report.equations import equations
-from epiclaims.report.exhibits import Exhibits
+from epiclaims.report.figure_files import FigureFiles
 from epiclaims.report.outline import Outline
+from epiclaims.report.settings import settings
 from epiclaims.report.sources import chapter_of, report_sources
+from epiclaims.report.study_report import Piece, StudyReport
 from epiclaims.study.load import Study
 from epiclaims.tables.layout import Layout
 
@@ -35,26 +36,25 @@ def stage(
         if source.suffix == ".qmd":
             reserved += re.findall(r"\{#([\w-]+)", source.read_text(encoding="utf-8"))
     outlines = _outlines(studies, layout, Anchors(reserved))
-    chapters, exhibits = Chapters(outlines), Exhibits(folder, interactive)
+    figure_files = FigureFiles(folder, interactive)
+    chapters = Chapters(outlines, figure_files)
 
     texts = {}
     for outline in outlines:
-        texts[outline.dossier.anchor] = chapters.text(outline)
+        texts[outline.report.anchor] = chapters.text(outline)
         for piece in outline.pieces:
-            texts[outline.dossier.anchors[piece]] = _piece(outline, piece, exhibits)
+            texts[outline.report.anchors[piece]] = _piece(outline, piece, figure_files)
     references = md.blocks(
         md.heading(1, "References", "sec-references", "unnumbered"), md.div([], anchor="refs")
     )
     texts |= {
         "title": _titles(studies),
-        "changes": findings.changes(outlines),
-        "findings": findings.findings(outlines),
-        "chapters": md.blocks(*(include(outline.dossier.anchor) for outline in outlines)),
+        "changes": what_if.opening(outlines),
+        "findings": findings.findings(outlines, interactive),
+        "chapters": md.blocks(*(include(outline.report.anchor) for outline in outlines)),
         "methods": provenance.methods(studies),
-        "reading": provenance.reading(studies),
         "provenance": provenance.build_table(studies, layout, renderer),
-        "references": references if chapters.cited else "",
-        "all-claims": findings.all_claims(outlines) if interactive else "",
+        "references": references if chapters.bibliography.cited else "",
     }
     for name, text in texts.items():
         (generated / f"{name}.qmd").write_text(f"{text}\n", encoding="utf-8")
@@ -62,44 +62,46 @@ def stage(
     if interactive:
         rows = (row for study in studies for row in verdicts.load(layout.verdicts(study.name)))
         verdicts.write_table(generated / layout.claims.name, rows)
-        exhibits.offer("sec-all-claims", generated / layout.claims.name, layout.claims.name)
-        exhibits.write_data()
+        figure_files.offer("sec-all-claims", generated / layout.claims.name, layout.claims.name)
+        figure_files.write_data()
+    chapters.bibliography.write(generated / "references.json")
     _write_variables(folder / "_variables.yml", chapters.variables)
     return [outline.chapter for outline in outlines if outline.chapter]
 
 
 def _outlines(studies: Sequence[Study], layout: Layout, anchors: Anchors) -> list[Outline]:
-    dossiers = [Dossier(study, layout, anchors) for study in studies]
+    reports = [StudyReport(study, layout, anchors) for study in studies]
     paths = map(chapter_of, studies)
     return [
-        Outline(dossier, Chapter(path) if path else None, number, anchors)
-        for number, (dossier, path) in enumerate(zip(dossiers, paths, strict=True), 1)
+        Outline(report, Chapter(path) if path else None, number, anchors)
+        for number, (report, path) in enumerate(zip(reports, paths, strict=True), 1)
     ]
 
 
-def _piece(outline: Outline, piece: Piece, exhibits: Exhibits) -> str:
-    dossier, name = outline.dossier, piece.name
-    anchor = dossier.anchors[piece]
+def _piece(outline: Outline, piece: Piece, figure_files: FigureFiles) -> str:
+    report, name = outline.report, piece.name
+    anchor = report.anchors[piece]
     match piece.kind:
         case "model":
-            system = equations([dossier.results.scenario(s) for s in dossier.scenarios_using(name)])
-            if outline.chapter or len(dossier.pieces("model")) == 1:
+            system = equations([report.results.scenario(s) for s in report.scenarios_using(name)])
+            introduced = outline.chapter and not report.study.changes
+            if introduced or len(report.pieces("model")) == 1:
                 return system
-            return md.blocks(md.div([tables.model_name(dossier, name)], "group"), system)
+            return md.blocks(md.div([md.escape(report.model_title(name))], "group"), system)
         case "flows":
-            return exhibits.figure(dossier, str(piece), anchor)
+            return figure_files.figure(report, str(piece), anchor)
         case "figure":
-            return exhibits.figure(dossier, name, anchor)
+            return figure_files.figure(report, name, anchor)
         case "theory":
-            return tables.theory_table(dossier, name, anchor)
+            return tables.theory_table(report, name, anchor)
         case "fit":
-            return tables.fit_table(dossier, name, anchor)
+            return tables.fit_table(report, name, anchor)
         case "scenarios":
-            return tables.scenarios_table(dossier, anchor)
+            return settings(report, anchor)
         case "notes":
-            return tables.notes_list(dossier)
+            return tables.notes_list(report)
         case "claim":
-            return evidence.card(outline.entries[name])
+            return evidence.card(outline.entries[name], outline.related(outline.entries[name]))
     if not outline.tabled:
         return ""
     table = evidence.claims_table(outline.entries[claim] for claim in outline.tabled)
@@ -112,8 +114,17 @@ def _titles(studies: Sequence[Study]) -> str:
     title = "Epidemic models, claim by claim"
     subtitle = f"{len(studies)} studies, recomputed from their equations"
     if len(studies) == 1:
-        title, subtitle = studies[0].title, "Recomputed and checked, claim by claim"
-    return md.blocks(md.div([md.escape(title)], "title"), md.div([subtitle], "subtitle"))
+        title = studies[0].title
+        document = studies[0].spec.document
+        subtitle = (
+            f"A check of {document}" if document else "Recomputed and checked, claim by claim"
+        )
+    if question := what_if.title(studies):
+        title, subtitle = (
+            question,
+            ". ".join([title, *[studies[0].spec.document] * (len(studies) == 1)]).strip(". "),
+        )
+    return md.blocks(md.div([md.escape(title)], "title"), md.div([md.escape(subtitle)], "subtitle"))
 
 
 def _write_variables(path: Path, variables: dict[str, dict[str, str]]) -> None:

@@ -1,76 +1,22 @@
-"""A study's tables of scenarios, theory and fitted estimates, and its methods' notes."""
+"""A study's tables of theory and fitted estimates, and its methods' notes."""
 
 import math
 
 from epiclaims.figures import wording
-from epiclaims.model.expressions import names
 from epiclaims.model.latex import symbol
-from epiclaims.model.parser import parse
-from epiclaims.model.scenario import Scenario
 from epiclaims.report import markdown as md
-from epiclaims.report.dossier import Dossier
+from epiclaims.report.study_report import StudyReport
 
-_FEW_VALUES = 6
 _FEW_PARAMETERS = 12
 _FEW_NOTES = 5
 
 
-def scenario_name(dossier: Dossier, name: str) -> str:
-    return md.escape(dossier.study.spec.scenarios[name].title or name)
+def scenario_name(report: StudyReport, name: str) -> str:
+    return md.escape(report.scenario_title(name))
 
 
-def model_name(dossier: Dossier, model: str) -> str:
-    spec, _ = dossier.study.model_of(dossier.scenarios_using(model)[0])
-    return md.escape(spec.title or model)
-
-
-def scenarios_table(dossier: Dossier, anchor: str) -> str:
-    rows, several = [], len(dossier.pieces("model")) > 1
-    for name, spec in dossier.study.spec.scenarios.items():
-        method = [model_name(dossier, spec.model)] * several
-        method.append(spec.traits.label)
-        if spec.dt:
-            method.append(md.escape(f"step {_shown(spec.dt)}"))
-        if spec.traits.sampled:
-            method.append(md.plural(spec.samples, "sample"))
-        start = (f"{wording.symbol(n)}\u00a0=\u00a0{_shown(x)}" for n, x in spec.initial.items())
-        rows.append(
-            [
-                scenario_name(dossier, name),
-                ", ".join(method),
-                md.escape("; ".join(_settings(dossier.results.scenario(name)))),
-                md.escape("; ".join(start)),
-                md.escape(_shown(spec.until)),
-            ]
-        )
-    table = md.table(["Scenario", "Method", "Parameters", "Start", "Until"], rows, "llllr")
-    return md.captioned(table, "The scenarios\\.", anchor)
-
-
-def _shown(text: str) -> str:
-    return wording.formula(parse(text))
-
-
-def _settings(scenario: Scenario) -> list[str]:
-    spec, settings = scenario.spec, []
-    for name, definition in scenario.model.definitions.items():
-        value = f"\u00a0=\u00a0{wording.formula(definition.expr)}"
-        if spec.fit and name in spec.fit.parameters:
-            value = " fitted"
-        elif name in scenario.sweep:
-            swept = [wording.exact(x) for x in scenario.sweep[name]]
-            value = f"\u00a0=\u00a0{', '.join(swept)}"
-            if len(swept) > _FEW_VALUES:
-                value = f" at {len(swept):,} values from {swept[0]} to {swept[-1]}"
-        settings.append(wording.symbol(name) + value)
-    for event in spec.events:
-        changes = (f"{wording.symbol(n)} becomes {_shown(x)}" for n, x in event.set.items())
-        settings.append(f"at t\u00a0=\u00a0{_shown(event.at)}, {wording.listed(changes)}")
-    return settings
-
-
-def theory_table(dossier: Dossier, model: str, anchor: str) -> str:
-    entries = dossier.theory.get(model, [])
+def theory_table(report: StudyReport, model: str, anchor: str) -> str:
+    entries = report.theory.get(model, [])
     if not entries:
         return ""
     rows = []
@@ -78,24 +24,24 @@ def theory_table(dossier: Dossier, model: str, anchor: str) -> str:
         formula = md.span(md.maths(entry["latex"]), "formula") if entry["latex"] else ""
         value = md.lines(md.escape(entry["value"]), md.span(md.escape(entry["note"]), "remark"))
         rows.append([md.escape(entry["quantity"]), formula, value])
-    caption = f"What follows from the flows of the model *{model_name(dossier, model)}*\\."
-    if values := _theory_point(dossier, entries[0]["scenario"]):
+    caption = f"What follows from the model *{md.escape(report.model_title(model))}*\\."
+    if values := _theory_point(report, entries[0]["scenario"]):
         caption += f" Values are for {values}\\."
     return md.captioned(md.table(["Quantity", "Formula", "Value"], rows), caption, anchor)
 
 
-def _theory_point(dossier: Dossier, scenario: str) -> str:
+def _theory_point(report: StudyReport, scenario: str) -> str:
     """The parameters of the scenario's first run, at which its theory is evaluated."""
-    run = dossier.results.outcomes(scenario)[0].run
-    used = set().union(*map(names, run.model.rates))
+    run = report.results.outcomes(scenario)[0].run
+    used = set(run.model.rate_program.inputs)
     point = {name: value for name, value in run.parameters.items() if name in used}
     if len(point) > _FEW_PARAMETERS:
-        return f"the first run of the scenario *{scenario_name(dossier, scenario)}*"
+        return f"the first run of the scenario *{scenario_name(report, scenario)}*"
     return md.escape(wording.point_text(point).replace(" = ", "\u00a0=\u00a0"))
 
 
-def fit_table(dossier: Dossier, name: str, anchor: str) -> str:
-    fit, outcomes = dossier.study.spec.scenarios[name].fit, dossier.results.outcomes(name)
+def fit_table(report: StudyReport, name: str, anchor: str) -> str:
+    fit, outcomes = report.study.spec.scenarios[name].fit, report.results.outcomes(name)
     assert fit is not None
     rows, notes, swept = [], [], len(outcomes) > 1
     for outcome in outcomes:
@@ -116,8 +62,8 @@ def fit_table(dossier: Dossier, name: str, anchor: str) -> str:
     )
     data = md.span(md.escape(fit.data), "code")
     caption = f"Estimates from {data} by {loss}\\."
-    if len(dossier.pieces("fit")) > 1:
-        caption = f"*{scenario_name(dossier, name)}*\\. {caption}"
+    if len(report.pieces("fit")) > 1:
+        caption = f"*{scenario_name(report, name)}*\\. {caption}"
     estimates = md.captioned(md.table(header, rows, "l" * swept + "lrrr"), caption, anchor)
     warnings = [md.escape(md.sentence(note)) for note in notes]
     return md.blocks(estimates, md.div(warnings, "note") if warnings else "")
@@ -129,12 +75,12 @@ def _figure(value: float) -> str:
     return "unknown" if math.isnan(value) else "∞" if value > 0 else "−∞"
 
 
-def notes_list(dossier: Dossier) -> str:
+def notes_list(report: StudyReport) -> str:
     items = []
-    for name, notes in dossier.notes.items():
+    for name, notes in report.notes.items():
         shown = [md.sentence(note) for note in notes[:_FEW_NOTES]]
         if len(notes) > _FEW_NOTES:
-            file = f"{dossier.study.name}/details/{name}/notes.csv"
+            file = f"{report.study.name}/details/{name}/notes.csv"
             shown.append(f"There are {len(notes) - _FEW_NOTES:,} more in {file}.")
-        items.append(f"*{scenario_name(dossier, name)}*\\. {md.escape(' '.join(shown))}")
+        items.append(f"*{scenario_name(report, name)}*\\. {md.escape(' '.join(shown))}")
     return md.div([md.bullets(items)], "small") if items else ""

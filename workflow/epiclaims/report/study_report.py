@@ -1,20 +1,24 @@
-"""What the report knows of one study, and the pieces that its chapter can include."""
+"""One study's part of the report: its results, and the pieces that its chapter can include."""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from epiclaims.analysis.measures import parse_measure
 from epiclaims.analysis.outcomes import Results
 from epiclaims.claims import verdicts
 from epiclaims.claims.verdicts import Checked
+from epiclaims.errors import Place
+from epiclaims.figures import wording
 from epiclaims.figures.catalogue import diagrams_of, figures_of
 from epiclaims.report.anchors import Anchors
 from epiclaims.study.load import Study
 from epiclaims.tables.layout import Layout
 
-_SETTINGS = ("until", "samples", "seed")
+_SETTINGS = ("until", "samples", "seed", "draws")
 
 
 @dataclass(frozen=True)
@@ -28,30 +32,48 @@ class Piece:
         return f"{self.kind}-{self.name}" if self.name else self.kind
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
     """A claim as the report shows it."""
 
     claim: Checked
     correction: Checked | None
     number: str
-    """Its chapter and its position there, as in 2.14."""
+    """Its chapter and its position there, as in 2.14, or 2.14a for a part or a remark."""
     anchor: str
+    deciding: Checked
+    """Of the parts of its statement, the one with the worst verdict. Mostly the claim itself."""
+    foretold: bool
+    """Whether anything was written for its expected verdict: a chapter, or `expect` itself."""
 
     @property
     def rows(self) -> list[Checked]:
         return [self.claim, *filter(None, [self.correction])]
 
     @property
-    def kind(self) -> str:
-        return "what-if" if self.claim.what_if else self.claim.verdict
+    def parent(self) -> str:
+        return self.claim.part_of or self.claim.remark_on
 
     @property
-    def fails(self) -> bool:
-        return any(row.fails for row in self.rows)
+    def kind(self) -> str:
+        return kind_of(self.claim)
+
+    @property
+    def joint_kind(self) -> str:
+        return kind_of(self.deciding)
+
+    @property
+    def surprises(self) -> bool:
+        """A verdict that nobody foretold is just a verdict, though it fails the build."""
+        return self.foretold and any(row.fails for row in self.rows)
 
 
-class Dossier:
+def kind_of(claim: Checked) -> str:
+    """The class that colours a claim."""
+    return f"if-{claim.verdict}" if claim.what_if else claim.verdict
+
+
+class StudyReport:
     def __init__(self, study: Study, layout: Layout, anchors: Anchors) -> None:
         self.study = study
         self.layout = layout
@@ -62,6 +84,7 @@ class Dossier:
         self.claims = {row.id: row for row in rows if not row.corrects}
         self.corrections = {row.corrects: row for row in rows if row.corrects}
         self.anchors = {piece: anchors.take(self.label(piece)) for piece in pieces_of(study)}
+        self._take = anchors.take
 
     def label(self, piece: Piece) -> str:
         """What a chapter calls a piece in a cross-reference or link."""
@@ -77,6 +100,33 @@ class Dossier:
 
     def pieces(self, kind: str) -> list[Piece]:
         return [piece for piece in self.anchors if piece.kind == kind]
+
+    def table_anchor(self, name: str) -> str:
+        """For a table that comes with a piece, and has no label of its own."""
+        return self._take(f"tbl-{self.study.name}-{name}")
+
+    def scenario_title(self, name: str) -> str:
+        return self.study.spec.scenarios[name].title or name
+
+    def model_title(self, model: str) -> str:
+        return self.study.model_of(self.scenarios_using(model)[0])[0].title or model
+
+    def groups(self, scenario: str) -> Sequence[str]:
+        return getattr(self.results.scenario(scenario).model, "groups", ())
+
+    def swept(self, scenario: str) -> Collection[str]:
+        """The names that a scenario sweeps, over several values or over one."""
+        return self.study.spec.scenarios[scenario].sweep.keys()
+
+    def unit(self, claim: Checked) -> str:
+        """The unit of time of a claim's one number, if it is a time."""
+        spec = next(spec for spec in self.study.spec.claims if spec.id == claim.id)
+        if spec.equals is None or not spec.measure or not spec.scenario or spec.across:
+            return ""
+        scenario = self.results.scenario(spec.scenario)
+        measure = parse_measure(spec.measure, scenario, Place(""), spec.values)
+        unit = wording.unit_of(measure, scenario)
+        return unit if unit == scenario.model.spec.time_unit else ""
 
     def scenarios_using(self, model: str) -> list[str]:
         return [name for name, spec in self.study.spec.scenarios.items() if spec.model == model]
@@ -99,7 +149,7 @@ class Dossier:
             for name in noted
         }
 
-    def doubts(self, piece: Piece) -> set[str]:
+    def why_outdated(self, piece: Piece) -> set[str]:
         """Why prose about a piece may no longer be true: `what-if`, `unexpected`, or nothing."""
         changed = self.study.changed_scenarios
         match piece.kind:

@@ -4,11 +4,12 @@ import base64
 import gzip
 import json
 import shutil
+from itertools import count
 from pathlib import Path
 
 from epiclaims.figures.captions import alt_text, caption
 from epiclaims.report import markdown as md
-from epiclaims.report.dossier import Dossier
+from epiclaims.report.study_report import StudyReport
 
 # With their base64 coding, these keep the HTML of the bundled studies under 10 MB.
 _LARGE_SVG = 60_000
@@ -17,15 +18,16 @@ _LARGE_TABLE = 50_000_000
 _DATA = "_generated/data.json"
 
 
-class Exhibits:
+class FigureFiles:
     def __init__(self, folder: Path, interactive: bool) -> None:
         self.folder = folder
         self.interactive = interactive
         self._tables: dict[str, tuple[Path, str]] = {}
         self._sliders: dict[str, Path] = {}
+        self._images = count(1)
 
-    def figure(self, dossier: Dossier, name: str, anchor: str) -> str:
-        study, layout = dossier.study.name, dossier.layout
+    def figure(self, report: StudyReport, name: str, anchor: str) -> str:
+        study, layout = report.study.name, report.layout
         svg, png, table, slider = (
             layout.figure(study, name, suffix)
             for suffix in (".svg", ".png", ".csv", ".slider.json")
@@ -35,12 +37,18 @@ class Exhibits:
             picture = png
         staged = f"_generated/{anchor}{picture.suffix}"
         shutil.copyfile(picture, self.folder / staged)
-        if spec := dossier.figures.get(name):
+        if spec := report.figures.get(name):
             self.offer(anchor, table, table.relative_to(layout.root).as_posix())
             if spec.slider:
                 self._sliders[anchor] = slider
-        image = md.span(f"![{md.escape(alt_text(dossier.results, name))}]({staged})", "picture")
-        return md.captioned(image, md.escape(caption(dossier.results, name)), anchor)
+        image = _picture(staged, alt_text(report.results, name))
+        return md.captioned(image, md.escape(caption(report.results, name)), anchor)
+
+    def image(self, content: bytes, suffix: str, alt: str) -> str:
+        """An image of a chapter's own."""
+        staged = f"_generated/image.{next(self._images)}{suffix}"
+        (self.folder / staged).write_bytes(content)
+        return _picture(staged, alt)
 
     def offer(self, anchor: str, table: Path, name: str) -> None:
         """Offer a table for download. `name` is its path among the results."""
@@ -72,6 +80,10 @@ def embed_data(page: Path) -> None:
     before, opening, after = page.read_bytes().rpartition(b'id="report-data">')
     data = (page.parent / _DATA).read_bytes()
     page.write_bytes(before + opening + data + after.removeprefix(b"{}"))
+
+
+def _picture(path: str, alt: str) -> str:
+    return md.span(f"![{md.escape(alt)}]({path})", "picture")
 
 
 def _coded(packed: bytes) -> str:
