@@ -2,6 +2,7 @@
 title: SI and SIS, day by day
 label: Bangu
 document: Ciprian Bangu, Modeling the Spread of an Infection (2024)
+repository: github.com/CEBangu/MOD_201
 
 models:
   exponential:
@@ -139,6 +140,17 @@ claims:
     measure: first(S <= 0)
     equals: 178
 
+  - id: seeds-steepen-exponential
+    section: "1.2"
+    says: In the first model, more first cases make the curve steeper, so that the infected grow faster.
+    scenario: exponential-sweep
+    where: {beta: 0.02}
+    values:
+      one: {where: {I0: 1}, measure: "at(I, 100) - at(I, 99)", label: cases on day 100 from 1}
+      six: {where: {I0: 6}, measure: "at(I, 100) - at(I, 99)", label: from 6}
+      nine: {where: {I0: 9}, measure: "at(I, 100) - at(I, 99)", label: from 9}
+    holds: one < six < nine
+
   - id: more-seeds-sooner
     section: "1.2"
     says: With more first cases, everyone is infected sooner.
@@ -226,34 +238,28 @@ claims:
 
   - id: seeds-steepen
     section: "1.5"
-    says: With contact, more first cases make the curve steeper (read as its slope at the start).
+    says: With contact, more first cases make the curve steeper.
     scenario: contact-sweep
     where: {beta: 0.02}
     values:
       one: {where: {I0: 1}, measure: "at(I, 1) - I0", label: first day's cases from 1}
       nine: {where: {I0: 9}, measure: "at(I, 1) - I0", label: from 9}
     holds: nine > one
+    reason: We read this as the slope on a given early day.
 
   - id: seeds-steepen-at-most
+    remark_on: seeds-steepen
     section: "1.5"
-    says: With contact, more first cases make the curve steeper (read as its steepest slope).
+    says: The steepest slope is the same whatever the first cases, βN/4. They only shift the curve.
     scenario: contact-sweep
     where: {beta: 0.02}
     values:
-      one: {where: {I0: 1}, measure: max(I - previous(I)), label: most cases a day from 1}
-      nine: {where: {I0: 9}, measure: max(I - previous(I)), label: from 9}
-    holds: nine > 1.01 * one
-    expect: refuted
-    reason: >
-      On this second reading the first cases only shift the curve in time. Every curve is steepest
-      when half the people are infected, at {one} cases a day.
-    correction:
-      says: The steepest slope is βN/4, whatever the first cases.
-      across: max
-      label: largest relative gap
-      measure: abs(max(I - previous(I)) / (beta * N / 4) - 1)
-      equals: 0
-      within: 0.01
+      one: {where: {I0: 1}, measure: max(I - previous(I))}
+    across: max
+    label: largest relative gap
+    measure: abs(max(I - previous(I)) / (beta * N / 4) - 1)
+    equals: 0
+    within: 0.01
 
   - id: fig3b-100
     section: "1.5"
@@ -266,28 +272,22 @@ claims:
 
   - id: fig6b-300
     section: "1.5"
-    says: At β = 0.04 the contact model takes about 300 days (read as "it is over by then").
+    says: At β = 0.04 the contact model takes about 300 days.
     scenario: contact-sweep
     where: {beta: 0.04, I0: 3}
     values:
       left: {measure: "at(S, 300)", label: people left on day 300}
     holds: left < 0.5
+    reason: The curve only approaches N, so we read this as saying that it is over by then.
 
   - id: fig6b-300-first-day
+    remark_on: fig6b-300
     section: "1.5"
-    says: At β = 0.04 the contact model takes about 300 days (read as the first such day).
+    says: Less than half a person is left well before that, from day 219.
     scenario: contact-sweep
     where: {beta: 0.04, I0: 3}
     measure: first(S < 0.5)
-    equals: 300
-    within: 10%
-    expect: refuted
-    reason: >
-      The curve only approaches N, so the day depends on where one calls it finished. By our rule,
-      less than half a person left, it is day {computed}.
-    correction:
-      says: Less than half a person is left from day 219.
-      equals: 219
+    equals: 219
 
   - id: slow-beta
     section: "1.5"
@@ -324,24 +324,24 @@ claims:
 
   - id: never-cross
     section: "2.1"
-    says: With γ = 0.009 (his Figure 8c), the infected never catch up with the susceptible.
+    says: For even larger γ, the infected never catch up with the susceptible.
+    scenario: sis-long
+    where: {gamma: 0.013}
+    values:
+      lead: {measure: min(S - I), label: least lead of S at γ = 0.013}
+      limit: {measure: equilibrium(S) - equilibrium(I), label: its lead in the end}
+      day: {scenario: sis, where: {gamma: 0.009}, measure: first(I >= S)}
+    holds: lead > 0 and limit > 0
+    reason: The infected stay below half once γ is β/2 or more. At 0.009† they pass it, on day {day}.
+
+  - id: fig8c-crosses
+    remark_on: never-cross
+    section: "2.1"
+    says: The γ = 0.009† of his Figure 8c is not quite large enough, since the curves cross on day 469.
     scenario: sis
     where: {gamma: 0.009}
-    values:
-      day: {measure: first(I >= S), label: day they cross}
-    holds: day > 730
-    expect: refuted
-    reason: >
-      The infected head for a level just above half, and pass the susceptible on day {day}. The
-      statement is true of a slightly larger γ.
-    correction:
-      says: They never cross once γ is β/2 = 0.01 or more.
-      scenario: sis-range
-      across: first
-      label: least such γ
-      measure: equilibrium(I) <= N / 2 + 1e-6
-      equals: 0.01
-      within: 1e-9
+    measure: first(I >= S)
+    equals: 469
 
   - id: stationary-values
     section: "2.2"

@@ -375,6 +375,13 @@ claims:
       constant: {where: {plan: 1}, across: first, measure: "max(I * (t > 95)) < 0.5", label: constant v}
       oscillating: {where: {plan: 2}, across: first, measure: "max(I * (t > 95)) < 0.5"}
     holds: oscillating > constant
+  - id: same-doses
+    <<: *per-head
+    says: At the rates that end the disease, both plans give within 5% of 150 vaccinations a unit of time.
+    values:
+      constant: {where: {plan: 1, v: 1.6}, measure: "average(v * effort * S, 95.5, 100)", decimals: 0}
+      oscillating: {where: {plan: 2, v: 2.4}, measure: "average(v * effort * S, 95.5, 100)", decimals: 0}
+    holds: max(abs(constant - 150), abs(oscillating - 150)) < 7.5
   - id: campaign
     <<: *per-head
     says: After a campaign the ODE always returns to its old level, but some exact runs do not.

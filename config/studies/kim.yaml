@@ -2,6 +2,7 @@
 title: SIRS, deterministic and by chance
 label: Kim
 document: Jane Kim, Modeling the Spread of an Infectious Disease (2018)
+repository: github.com/kimjane7/comp_phy
 
 models:
   sirs:
@@ -11,6 +12,15 @@ models:
     parameters: {N: 400, a: 4, b: 1, c: 0.5}
     flows:
       - S -> I: a * S * I / N
+      - I -> R: b * I
+      - R -> S: c * R
+  linearised:
+    title: SIRS with infection linearised about the equilibrium
+    compartments: [S, I, R]
+    time_unit: arbitrary units
+    parameters: {N: 400, a: 4, b: 1, c: 0.5, s: b / a, i: (1 - b / a) / (1 + b / c)}
+    flows:
+      - S -> I: (S > 0) * max(a * (s * I + i * S - s * i * N), 0)
       - I -> R: b * I
       - R -> S: c * R
 
@@ -32,6 +42,16 @@ scenarios:
     <<: *populations
     until: 2000
     every: 20
+    sweep: {b: [1, 2, 3, 3.75, 4, 5]}
+  recovery-range:
+    <<: *populations
+    sweep: {b: {from: 0.25, to: 5, count: 20}}
+  # States all over the triangle, for the rates there.
+  triangle:
+    <<: *stepped
+    initial: {S: (1 - ill) * naive * N, I: ill * N, R: (1 - ill) * (1 - naive) * N}
+    until: 0.1
+    sweep: {b: [1, 2, 3, 4], ill: [0, 0.25, 0.5, 0.75, 1], naive: [0, 0.5, 1]}
   portraits:
     <<: *populations
     initial: {S: (1 - ill) * naive * N, I: ill * N, R: (1 - ill) * (1 - naive) * N}
@@ -50,6 +70,12 @@ scenarios:
     <<: *populations
     method: master
     distributions: [10, 20]
+  linearised:
+    <<: *populations
+    model: linearised
+    method: gillespie
+    samples: 4000
+    sweep: {b: [1, 2]}
   waiting:
     <<: *populations
     method: master
@@ -74,6 +100,7 @@ figures:
     scenario: deterministic
     panels: b
     panel_labels: &names [A (b = 1), B (b = 2), C (b = 3), D (b = 4)]
+    slider: {scenario: recovery-range, over: b}
     caption: The four populations by the midpoint rule (her Figure 1).
     alt: After an early outbreak, each population settles, with fewer infected from A to D.
   portraits:
@@ -175,16 +202,20 @@ claims:
       A: {where: {b: 1}, measure: final(I), label: infected in A}
       B: {where: {b: 2}, measure: final(I)}
       C: {where: {b: 3}, measure: final(I), decimals: 0}
+      near: {where: {b: 3.75}, measure: final(I), label: at b = 3.75}
+      beyond: {where: {b: 5}, measure: final(I), label: at b = 5}
       D: {where: {b: 4}, measure: final(I + R), label: not susceptible in D}
-    holds: A > B > C > 0.5 > D
+    holds: A > B > C > near > 0.5 > max(D, beyond)
 
   - id: step-probabilities
     section: III
-    says: With the step of her equation 6, no probability can exceed 1.
-    scenario: deterministic
+    says: With the step of her equation 6, no probability can exceed 1, whatever the state.
+    scenario: triangle
     values:
-      largest: {across: max, measure: "step * max(a * N / 4, b * N, c * N)", label: largest possible}
-    holds: largest <= 1 + 1e-12
+      infection: {across: max, measure: "step * at(a * S * I / N, 0)", label: greatest for infection}
+      recovery: {across: max, measure: "step * at(b * I, 0)", label: recovery}
+      waning: {across: max, measure: "step * at(c * R, 0)", label: loss of immunity}
+    holds: max(infection, recovery, waning) <= 1
 
   - id: equilibrium-fractions
     section: V
@@ -213,8 +244,9 @@ claims:
     within: 1e-6
 
   - id: solver-reaches-table
+    remark_on: equilibrium-fractions
     section: V
-    says: The solver ends within half a person of each of them.
+    says: Run long enough, the differential equations end within half a person of each of them.
     scenario: long-run
     across: max
     label: largest gap
@@ -248,7 +280,7 @@ claims:
     holds: min(A, B, C) > 0
 
   - id: d-does-not-spiral
-    ours: true
+    remark_on: spirals
     section: V.A
     says: Population D is the exception, with real eigenvalues.
     scenario: ode
@@ -256,6 +288,21 @@ claims:
     measure: spiral_frequency()
     equals: 0
     within: 1e-6
+
+  - id: confined-spirals
+    section: V.A
+    says: The spirals of B and C keep to a smaller region, with large changes in S and small ones in I.
+    # From the start nearest to a new outbreak. The region is the box around the orbit.
+    scenario: portraits
+    where: {ill: 0.02, naive: 1}
+    values:
+      A: {where: {b: 1}, measure: swing(S) * swing(I) / N^2, label: area in A as a share of N²}
+      B: {where: {b: 2}, measure: swing(S) * swing(I) / N^2}
+      C: {where: {b: 3}, measure: swing(S) * swing(I) / N^2}
+      a_flat: {where: {b: 1}, measure: swing(I) / swing(S), label: swing of I over that of S in A}
+      b_flat: {where: {b: 2}, measure: swing(I) / swing(S), label: B}
+      c_flat: {where: {b: 3}, measure: swing(I) / swing(S), label: C}
+    holds: max(B, C) < A and max(b_flat, c_flat) < min(a_flat, 1)
 
   - id: mean-follows-ode
     section: V.B
@@ -278,7 +325,7 @@ claims:
 
   - id: spread-ordering
     section: V.B
-    says: B and C spread more than A and D (read as the spread of S and R).
+    says: B and C spread more than A and D.
     scenario: monte-carlo
     values:
       A: {where: {b: 1}, measure: step_sd(S), label: σ of S in A}
@@ -290,27 +337,45 @@ claims:
       c_r: {where: {b: 3}, measure: step_sd(R), label: C}
       d_r: {where: {b: 4}, measure: step_sd(R), label: D}
     holds: min(B, C) > max(A, D) and min(b_r, c_r) > max(a_r, d_r)
+    reason: We read this as the spread of S and R.
 
   - id: spread-ordering-infected
+    remark_on: spread-ordering
     section: V.B
-    says: B and C spread more than A and D (read as the spread of I too).
+    says: For the infected the order is B, A, C, D, as in her own table. C has few infected to vary.
     scenario: monte-carlo
     values:
       A: {where: {b: 1}, measure: step_sd(I), label: σ of I in A}
       B: {where: {b: 2}, measure: step_sd(I)}
       C: {where: {b: 3}, measure: step_sd(I)}
       D: {where: {b: 4}, measure: step_sd(I)}
-    holds: min(B, C) > max(A, D)
+    holds: B > A > C > D
+
+  - id: nonlinearity-spreads-b
+    section: Abstract, VII
+    says: Nonlinearity is the cause of the larger spread in population B.
+    # "The cause": without it, B would lose most of its lead over A. Spread is her time average.
+    scenario: exact
+    values:
+      A: {where: {b: 1}, measure: average(sd(S)), decimals: 1, label: σ of S in A}
+      B: {where: {b: 2}, measure: average(sd(S)), decimals: 1, label: in B}
+      a_linear: {scenario: linearised, where: {b: 1}, measure: average(sd(S)), decimals: 1,
+        label: in A made linear}
+      b_linear: {scenario: linearised, where: {b: 2}, measure: average(sd(S)), decimals: 1,
+        label: in B made linear}
+    holds: b_linear - a_linear < (B - A) / 2
     expect: refuted
     reason: >
-      On this second reading A, at {A}, is ahead of C, at {C}, as in her own table. C has few
-      infected to vary.
+      With the one nonlinear term made linear, S still spreads by {b_linear} people in B and
+      {a_linear} in A, against {B} and {A} with it. She is right that the spread grows towards the
+      boundary, and nonlinearity adds to it, but B's lead is mostly that of a weaker pull back to
+      equilibrium.
     correction:
-      says: For the infected the order is B, A, C, D.
-      holds: B > A > C > D
+      says: A linear model keeps over two thirds of B's lead, and nonlinearity adds the rest.
+      holds: 2 / 3 * (B - A) < b_linear - a_linear < B - A
 
   - id: sigma-as-coded-a-s
-    <<: &coded {section: V.B, scenario: monte-carlo, label: by her code}
+    <<: &coded {remark_on: sigma-is-time-average, section: V.B, scenario: monte-carlo, label: by her code}
     says: The printed code gives ⟨σ⟩ = 7.095 for S in population A.
     where: {b: 1}
     measure: step_partial_sd(S)
@@ -414,7 +479,7 @@ claims:
         d_r: {where: {b: 4}, measure: step_sd(R), decimals: 2}
 
   - id: sigma-all-too-small
-    ours: true
+    remark_on: sigma-is-time-average
     section: V.B
     says: Every entry of her σ table is below the true time average.
     scenario: monte-carlo

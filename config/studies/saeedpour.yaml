@@ -2,6 +2,7 @@
 title: SI and SIS, with their equilibria
 label: Saeedpour
 document: "Sepehr Saeedpour, Mathematical Modeling of Epidemics: SI and SIS Models Analysis"
+repository: github.com/Sepsad/CompNeuroMethodsHWs
 
 models:
   exponential:
@@ -36,6 +37,10 @@ scenarios:
   exponential-sweep:
     <<: *exponential
     sweep: {beta: [0.01, 0.02, 0.03, 0.035], I0: [1, 3, 5, 10]}  # †
+  exponential-slow:
+    <<: *exponential
+    until: 4000
+    sweep: {beta: [0.001, 0.005]}
   contact: &contact
     <<: *exponential
     model: contact
@@ -125,12 +130,13 @@ claims:
 
   - id: mirror-image
     section: "1.3"
-    says: S falls exactly as I rises.
+    says: S falls steadily, and is used up as I reaches its ceiling.
     scenario: exponential
-    label: largest departure
-    measure: max(abs(S + I - N))
-    equals: 0
-    within: 1e-6
+    label: never rises
+    values:
+      empty: {measure: first(S <= 0), label: day when S is used up}
+      full: {measure: first(I > N - 0.5), label: when I reaches N}
+    holds: always(S <= previous(S)) and abs(empty - full) <= 1
 
   - id: inflection-day
     section: "1.4"
@@ -177,6 +183,15 @@ claims:
       values:
         limit: {measure: equilibrium(I)}
       holds: always(t == 0 or I > previous(I) or S < 1e-6) and limit > N - 0.5
+
+  - id: small-beta-saturates
+    section: "1.5"
+    says: In the first model, even a small β infects everyone in the end.
+    scenario: exponential-slow
+    values:
+      slow: {where: {beta: 0.005}, measure: first(S <= 0), label: day at β = 0.005}
+      slowest: {where: {beta: 0.001}, measure: first(S <= 0), label: at 0.001}
+    holds: max(slow, slowest) <= 4000
 
   - id: equilibrium-76
     section: "2.1"

@@ -85,7 +85,10 @@ claims:
       printed: {scenario: printed-counts, measure: "crossing(I, 50)", label: half infected as printed}
       derived:
         {scenario: outbreak, where: {beta: 0.4}, measure: "crossing(I, 50)", label: as derived}
-    holds: abs(printed - derived) < 0.01 * derived
+    label: time until half are infected, as printed
+    measure: printed
+    equals: derived
+    within: 1%
     expect: refuted
     reason: >
       The factor 1/N is lost between two lines. With S and I as counts, the printed equation has

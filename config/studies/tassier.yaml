@@ -27,6 +27,15 @@ models:
     flows:
       - S -> I: beta * (1 - I) * I
       - I -> S: kappa * I
+  homework:
+    title: His equations 8 and 9
+    compartments: [S, I]
+    time_unit: periods
+    unit: fraction of the population
+    parameters: {alpha: 0.1, gamma: 3, kappa: 0.2}
+    flows:
+      - I -> S: kappa * I
+      - S -> I: alpha * gamma * S * I
 
 scenarios:
   geometric:
@@ -72,8 +81,14 @@ scenarios:
     digits: 60
   homework:
     <<: *recovery
-    parameters: {i0: 0.25}
-    sweep: {beta: [0.3, 0.5], kappa: [0.2, 0.25, 0.4]}
+    parameters: {i0: 0.25, beta: 0.5}
+    sweep: {kappa: [0.2, 0.25]}
+  homework-contacts:
+    model: homework
+    method: difference
+    initial: {S: 0.75, I: 0.25}
+    until: 300
+    sweep: {alpha: [0.1, 0.2], gamma: [3, 6], kappa: [0.2, 0.4]}
 
 figures:
   geometric:
@@ -326,15 +341,13 @@ claims:
     equals: 38%
 
   - id: chaos-80
+    remark_on: chaos-79
     section: "5"
-    says: At β = 4, a start of 80% gives 51% in period 50 (he offers this as a supposition).
+    says: A start of 80% gives 50% by the same arithmetic, close to the 51% that he only supposes.
     scenario: chaos
     where: {i0: 0.8}
     measure: at(I, 50)
-    equals: 51%
-    expect: refuted
-    reason: The arithmetic that reproduces his other two figures gives {computed}.
-    correction: {says: It gives 50%., equals: 50%}
+    equals: 50%
 
   - id: rounding-decides
     ours: true
@@ -363,7 +376,7 @@ claims:
     section: "6"
     says: "Homework 1: s₁ = 0.71875, the infected settle at 1/2, and slower recovery lowers s."
     scenario: homework
-    where: {beta: 0.5, kappa: 0.25}
+    where: {kappa: 0.25}
     values:
       next: {measure: "at(S, 1)", label: s₁}
       level: {measure: final(I), label: steady i}
@@ -373,28 +386,57 @@ claims:
   - id: homework-2
     ours: true
     section: "6"
-    says: "Homework 2: a strain that lasts longer in the air has a larger α, and infects more."
-    scenario: homework
-    where: {kappa: 0.25}
+    says: >
+      Homework 2: doubling either the contacts γ or the risk α infects more. That the longer-lived
+      strain raises one of them is our assumption, which no computation can check.
+    scenario: homework-contacts
+    where: {kappa: 0.2}
     values:
-      brief: {where: {beta: 0.3}, measure: equilibrium(I), label: steady i at αγ = 0.3}
-      lasting: {where: {beta: 0.5}, measure: equilibrium(I), label: at 0.5}
-    holds: lasting > brief
+      brief: {where: {alpha: 0.1, gamma: 3}, measure: final(I), label: steady i}
+      contacts: {where: {alpha: 0.1, gamma: 6}, measure: final(I), label: with 2γ}
+      risk: {where: {alpha: 0.2, gamma: 3}, measure: final(I), label: with 2α}
+    holds: brief < min(contacts, risk)
+
+  - id: homework-3a
+    <<: &third {ours: true, section: "6", scenario: homework-contacts, where: {alpha: 0.1, gamma: 3, kappa: 0.2}}
+    says: "Homework 3a: a period takes i to 0.8i + 0.3si, and s to s + 0.2i − 0.3si."
+    label: largest gap
+    measure: >
+      max((t > 0) * (abs(I - previous(0.8 * I + 0.3 * S * I))
+      + abs(S - previous(S + 0.2 * I - 0.3 * S * I))))
+    equals: 0
+    within: 1e-12
 
   - id: homework-3
-    ours: true
-    section: "6"
-    says: "Homework 3: the susceptible settle at 2/3."
-    scenario: homework
-    where: {beta: 0.3, kappa: 0.2}
+    <<: *third
+    says: "Homework 3b: the susceptible settle at 2/3."
     measure: final(S)
     equals: 2/3
 
+  - id: homework-3c
+    <<: *third
+    says: "Homework 3c: the infected settle at 1/3."
+    measure: final(I)
+    equals: 1/3
+
+  - id: homework-4a
+    <<: &fourth {<<: *third, where: {alpha: 0.1, gamma: 3, kappa: 0.4}}
+    says: "Homework 4a: a period takes i to 0.6i + 0.3si, and s to s + 0.4i − 0.3si."
+    label: largest gap
+    measure: >
+      max((t > 0) * (abs(I - previous(0.6 * I + 0.3 * S * I))
+      + abs(S - previous(S + 0.4 * I - 0.3 * S * I))))
+    equals: 0
+    within: 1e-12
+
   - id: homework-4
-    ours: true
-    section: "6"
-    says: "Homework 4: κ/αγ is above 1, so the susceptible settle at 1."
-    scenario: homework
-    where: {beta: 0.3, kappa: 0.4}
+    <<: *fourth
+    says: "Homework 4b: κ/αγ is above 1, so the susceptible settle at 1."
     measure: final(S)
     equals: 1.000000
+
+  - id: homework-4c
+    <<: *fourth
+    says: "Homework 4c: the infected settle at 0."
+    measure: final(I)
+    equals: 0.000000
