@@ -1,0 +1,61 @@
+# The paper's case of exponential waning, which is a system of ODEs.
+title: A leaky vaccine, and a backward bifurcation
+label: Arino et al.
+document: >-
+  Arino, Cooke, van den Driessche and Velasco-Hernández, An epidemiology model that includes a leaky
+  vaccine with a general waning function, Discrete and Continuous Dynamical Systems B 4:479, 2004
+
+models:
+  sivs:
+    title: SIS with a leaky vaccine that wanes
+    time_unit: days
+    unit: fraction of the population
+    compartments: [S, I, V]
+    parameters:
+      beta: 0.4
+      gamma: 0.04762  # three weeks
+      d: 3.6530e-5  # 75 years
+      alpha: 0.9
+      sigma: 0.1
+      theta: 5.4794e-4  # five years
+      phi: 0.1
+    rounded: [gamma, d, theta]
+    flows:
+      - -> S: (1 - alpha) * d
+      - -> V: alpha * d
+      - S -> I: beta * S * I
+      - V -> I: sigma * beta * V * I
+      - I -> S: gamma * I
+      - S -> V: phi * S
+      - V -> S: theta * V
+      - S ->: d * S
+      - I ->: d * I
+      - V ->: d * V
+
+scenarios:
+  vaccine: &vaccine
+    title: With the vaccine
+    model: sivs
+    method: ode
+    initial: {S: 0.9, I: 0.1}  # our choice: no printed number depends on it
+    until: 365
+  no-vaccine:
+    <<: *vaccine
+    title: Without the vaccine
+    parameters: {alpha: 0, phi: 0}
+  no-waning:
+    <<: *vaccine
+    title: With a vaccine that lasts
+    parameters: {theta: 0}
+  unrounded:
+    <<: *vaccine
+    title: With the periods in place of their rounded rates
+    parameters: {gamma: 1 / 21, d: 1 / (75 * 365), theta: 1 / (5 * 365)}
+
+claims:
+  - id: r-no-waning
+    says: If the vaccine does not wane, the reproduction number is 0.8396.
+    scenario: no-waning
+    label: reproduction number
+    measure: R0()
+    equals: 0.8396
