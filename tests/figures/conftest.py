@@ -3,14 +3,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 from epiclaims.analysis.outcomes import Results
 from epiclaims.figures.catalogue import figures_of
-from epiclaims.figures.draw import draw
+from epiclaims.figures.chart import write_table
+from epiclaims.figures.draw import draw, figure_of
 from epiclaims.figures.kinds import chart_of
-from epiclaims.figures.paint.canvas import house_style
-from epiclaims.figures.paint.page import paint_chart
 from epiclaims.figures.plan import check_figures, plan_figure
+from epiclaims.figures.style import styled
 from epiclaims.pipeline import shards
 from epiclaims.study.overrides import Override, override_study
 from epiclaims.tables.layout import Layout
@@ -28,7 +29,9 @@ class Built:
         return draw(self.results, name)
 
     def rows(self, name="f", **wanted):
-        with self.files(name)[2].open(encoding="utf-8") as stream:
+        table = self.results.layout.root / "plotted.csv"
+        write_table(table, self.chart(name))
+        with table.open(encoding="utf-8") as stream:
             return [row for row in csv.DictReader(stream) if wanted.items() <= row.items()]
 
     def points(self, name="f", columns=("x", "y"), **wanted):
@@ -37,14 +40,30 @@ class Built:
         return np.array([[float(row[column] or "nan") for column in columns] for row in rows]).T
 
     def chart(self, name="f"):
-        return chart_of(plan_figure(self.results, name))
+        with styled():
+            return chart_of(plan_figure(self.results, name))
 
-    def canvas(self, name="f"):
-        with house_style():
-            return paint_chart(self.chart(name))
+    def figure(self, name="f", **options):
+        return figure_of(self.results, name, **options)
 
     def words(self, name="f"):
-        return [text for text, _ in self.canvas(name).writing]
+        return [text for text, _ in writing(self.figure(name))]
+
+
+def writing(figure):
+    """Each piece of text that the figure draws, and the room that it takes."""
+    drawn, draw_text = [], Text.draw
+
+    def record(text, renderer):
+        draw_text(text, renderer)
+        if text.get_visible() and text.get_text():
+            drawn.append((text.get_text(), Text.get_window_extent(text, renderer).padded(-0.5)))
+
+    with pytest.MonkeyPatch.context() as patch, styled():
+        patch.setattr(Text, "draw", record)
+        figure.set_layout_engine(None)
+        figure.canvas.draw()
+    return drawn
 
 
 @pytest.fixture
@@ -65,13 +84,13 @@ def build(tmp_path):
 
 @pytest.fixture
 def assert_legible():
-    def check(canvas, obstacles=()):
-        """No text leaves the page, or touches other text or an obstacle."""
-        for index, (text, box) in enumerate(canvas.writing):
-            assert box[0] >= 0 and box[1] >= 0, text
-            assert box[2] <= canvas.width and box[3] <= canvas.height, text
-            for other, there in [*canvas.writing[:index], *obstacles]:
-                apart = box[2] <= there[0] or there[2] <= box[0]
-                assert apart or box[3] <= there[1] or there[3] <= box[1], (text, other)
+    def check(figure):
+        """No text leaves the page, or touches other text. Returns the words."""
+        texts = writing(figure)
+        for index, (text, box) in enumerate(texts):
+            assert figure.bbox.count_contains(box.corners()) == 4, text
+            for other, there in texts[:index]:
+                assert not box.overlaps(there), (text, other)
+        return [text for text, _ in texts]
 
     return check

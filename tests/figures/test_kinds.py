@@ -59,17 +59,12 @@ def test_layers_meet_the_panel_with_their_swept_value(build):
     assert len(built.chart().panels) == 2
 
 
-def test_the_ink_lies_where_the_axes_say(build):
+def test_the_picture_has_the_curve_where_the_axes_say(build):
     built = build(study(SI, show="I"))
-    boxes = dict(built.canvas().writing)
-    image = np.asarray(Image.open(built.files()[1]), dtype=int)
-    scale = image.shape[1] / built.canvas().width
-    height = {k: (boxes[k][1] + boxes[k][3]) / 2 for k in ("40", "80")}
-    column = image[:, round(scale * (boxes["10"][0] + boxes["10"][2]) / 2)]
-    rows = np.flatnonzero(np.abs(column - (0xD5, 0x5E, 0x00)).sum(axis=1) < 30)
-    y = (len(image) - rows.mean()) / scale
-    value = 40 + 40 * (y - height["40"]) / (height["80"] - height["40"])
-    assert value == pytest.approx(logistic(0.5, 10), abs=1.5)
+    (ax,) = built.figure().axes
+    image = np.asarray(Image.open(built.files()[1]).convert("RGB"), dtype=int)
+    x, y = ax.transData.transform((10, logistic(0.5, 10))) * len(image) / ax.figure.bbox.height
+    assert np.abs(image[round(len(image) - y), round(x)] - (0xD5, 0x5E, 0x00)).sum() < 60
 
 
 def test_a_band_is_one_standard_deviation_in_the_units_shown(build):
@@ -185,7 +180,7 @@ def test_a_lattice_shows_every_site(build):
     assert [len(built.rows(t="0", value=name)) for name in "SI"] == [60, 4]
     assert len(built.rows(t="400", value="I")) == 64
     start = built.chart().panels[0]
-    pixels = np.asarray(Image.open(built.files()[1]))[80:]
+    pixels = np.asarray(Image.open(built.files()[1]).convert("RGB"))[80:]
     half = pixels[:, : pixels.shape[1] // 2]
     s, i = (
         (half == list(bytes.fromhex(c[1:]))).all(axis=2).sum()

@@ -78,7 +78,7 @@ def test_a_figure_cannot_take_a_diagram_s_name():
     [
         ("catalogue", "numpy"),
         ("captions", "matplotlib"),
-        ("draw", "matplotlib.figure pandas scipy llvmlite sympy"),
+        ("draw", "matplotlib.pyplot pandas scipy llvmlite sympy"),
     ],
 )
 def test_imports_stay_light(module, absent):
@@ -110,7 +110,7 @@ def test_a_default_figure_suits_the_sweep(build, assert_legible, keys, kind, pan
     assert figures_of(built.results.study)["f"].kind == kind
     assert len(built.chart().panels) == panels
     assert caption(built.results, "f").endswith(".")
-    assert_legible(built.canvas())
+    assert_legible(built.figure())
 
 
 WRITTEN = """
@@ -162,7 +162,7 @@ def test_a_measured_mark_and_the_caption_follow_a_pinned_sweep(build):
 def test_every_kind_survives_pinned_sweeps(build, assert_legible, kind, overrides):
     built = build(f"{SCENARIOS}    {{kind: {kind}, scenario: grid, where: {{I0: 1}}}}", *overrides)
     assert built.rows()
-    assert_legible(built.canvas())
+    assert_legible(built.figure())
 
 
 def test_a_measure_past_a_shorter_run_leaves_a_reason(build):

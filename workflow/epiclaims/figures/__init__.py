@@ -1,1 +1,1 @@
-"""Figures: planned from the study, charted from the stored tables, and then painted."""
+"""Figures: from the study's keys to a plan, to a chart of numbers and words, to matplotlib."""

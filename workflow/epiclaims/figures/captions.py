@@ -5,8 +5,7 @@ from epiclaims.figures import wording
 from epiclaims.figures.catalogue import diagrams_of, figures_of
 from epiclaims.figures.flow_graph import MOST_LABELS, arrows_of, components
 from epiclaims.figures.layers import Layer, multiple_of
-from epiclaims.figures.looks import SPREAD_LINES
-from epiclaims.figures.plan import Plan, plan_figure
+from epiclaims.figures.plan import SPREAD_LINES, Plan, plan_figure
 from epiclaims.figures.wording import listed, symbol
 from epiclaims.model.flows import Flow, Model
 from epiclaims.study.methods import SAMPLED

@@ -1,4 +1,4 @@
-"""A chart: every number and word of a figure, ready to be painted or written as a table."""
+"""A chart: every number and word of a figure, ready to be drawn or written as a table."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from epiclaims.figures.palette import INK, Dash
 from epiclaims.model.run import Floats
 from epiclaims.tables.csvfile import write_csv
 
-Shape = Literal["line", "orbit", "bars", "band", "area", "cloud", "cells", "rule", "spot"]
-"""An `orbit` has arrows, `bars` are error bars, and a `rule` or `spot` is a labelled mark."""
+Shape = Literal["line", "orbit", "band", "histogram", "bars", "scatter", "cells", "rule", "spot"]
+"""An `orbit` has arrows, `bars` lie on their side, and a `rule` or `spot` is a labelled mark."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Look:
     opacity: float = 1.0
     filled: bool = False
     """An area of colour, in place of a line."""
+    hollow: bool = False
+    """Markers in outline."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,9 @@ class Element:
     """Tells apart the samples of a series, or the pieces of a curve."""
     low: Floats | None = None
     high: Floats | None = None
+    """With `low`, the ends of a band or of error bars."""
     breadth: float = 0.0
-    """Of each bar of an area."""
+    """Of each bin or bar."""
     cells: Floats | None = None
     """Values on the grid of (`y`, `x`)."""
     behind: bool = False
@@ -63,6 +66,14 @@ class Axis:
     log: bool = False
     tight: bool = False
     """End exactly where the data do."""
+    from_zero: bool = False
+    """Start at 0, if that costs little."""
+    centred: bool = False
+    """Reach equally far on both sides of 0."""
+    own: bool = False
+    """Never shared with other panels."""
+    categories: tuple[str, ...] = ()
+    """The names of the values 0, 1, …"""
 
 
 @dataclass(frozen=True)

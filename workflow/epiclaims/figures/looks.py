@@ -13,13 +13,18 @@ from epiclaims.analysis.measures.language import measure_of
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Look
 from epiclaims.figures.layers import Layer, Quantity
-from epiclaims.figures.palette import DASHES, GREY, SPARE, compartment_colours, darken, shade
+from epiclaims.figures.palette import (
+    DASHES,
+    GREY,
+    compartment_colours,
+    darken,
+    shade,
+    spare_colours,
+)
 from epiclaims.figures.plan import PanelPlan, Plan, Trace, layer_name
 from epiclaims.model.expressions import Call, Expr, Op, names
 from epiclaims.model.flows import Model
 
-SPREAD_LINES = 3
-"""With more sweep points than this in a panel, bands would hide each other and are left out."""
 _MOST_KEYS = 7
 _PATTERNS = tuple(DASHES.values())
 _MARKERS = "os^DvP"
@@ -43,7 +48,7 @@ def hues(layers: list[Layer]) -> dict[tuple[Layer, Quantity], str]:
     """A hue for each quantity: its compartment's, or else one that no compartment has."""
     models = [layer.scenario.model for layer in layers]
     taken = {c for model in models for c in compartment_colours(model.compartments).values()}
-    spare = cycle([colour for colour in SPARE if colour not in taken] or SPARE)
+    spare = cycle(spare_colours(taken))
     others: dict[str, str] = {}
     result = {}
     for layer in layers:

@@ -18,11 +18,6 @@ def box_at(x: float, y: float, width: float, height: float) -> Box:
     return x - width / 2, y - height / 2, x + width / 2, y + height / 2
 
 
-def corners_of(box: Box) -> list[tuple[float, float]]:
-    left, bottom, right, top = box
-    return [(left, bottom), (right, bottom), (right, top), (left, top)]
-
-
 class Occupancy:
     def __init__(self, bounds: Box) -> None:
         self._origin = np.array(bounds[:2])

@@ -1,18 +1,18 @@
-"""Colours, after Okabe and Ito's set for colour-blind readers, and line patterns."""
+"""Colours, from the style sheet in force, and line patterns."""
 
+from collections.abc import Collection
 from functools import lru_cache
+
+from matplotlib import rcParams
+from matplotlib.colors import to_hex
 
 INK = "#222222"
 GREY = "#707070"
 WHITE = "#ffffff"
-
-# A compartment's initial gives its hue, so that S, s and S_h are blue in every model.
-_BY_INITIAL = {
-    "S": "#0072b2", "I": "#d55e00", "R": "#009e73", "E": "#e69f00", "V": "#cc79a7", "D": "#555555",
-}  # fmt: skip
-SPARE = ("#332288", "#56b4e9", "#882255", "#999933", "#cc79a7", "#e69f00", "#009e73", "#555555")
 REGIONS = ("#cfe3f1", "#f7e5b5", "#eeb073", "#cc6f7d", "#60428c", "#d4d4d4", "#2f8f83", "#3a6fb0")
-_RAMP = ("#fbf3d0", "#f5c878", "#e68a4c", "#c25262", "#7d3f8c")
+
+_INITIALS = "SIREVD"
+"""These take the first colours of the cycle, so that S, s and S_h are blue in every model."""
 
 Dash = tuple[float, ...]
 """Lengths of ink and gap in turn, in line widths. Empty for a solid line."""
@@ -41,33 +41,43 @@ def shade(colour: str, rank: int, count: int, darkest: float = 0.7) -> str:
     return mix(colour, WHITE, -depth) if depth < 0 else darken(colour, depth)
 
 
-def ramp(share: float) -> str:
-    """From pale for little to deep for much, never so dark as to hide a black contour."""
-    index = min(int(share * (len(_RAMP) - 1)), len(_RAMP) - 2)
-    return mix(_RAMP[index], _RAMP[index + 1], share * (len(_RAMP) - 1) - index)
-
-
 def darken(colour: str, share: float) -> str:
     return mix(colour, "#000000", share)
 
 
-@lru_cache(maxsize=64)
+def spare_colours(taken: Collection[str] = ()) -> list[str]:
+    """Colours for what is no S, I or R: if it can be helped, none that is taken."""
+    return _spare(_cycle(), taken)
+
+
 def compartment_colours(compartments: tuple[str, ...]) -> dict[str, str]:
+    return _compartment_colours(compartments, _cycle())
+
+
+def _cycle() -> tuple[str, ...]:
+    return tuple(map(to_hex, rcParams["axes.prop_cycle"].by_key().get("color", [INK])))
+
+
+def _spare(cycle: tuple[str, ...], taken: Collection[str]) -> list[str]:
+    spare = [*cycle[len(_INITIALS) :], *cycle[: len(_INITIALS)][:1:-1]] or list(cycle)
+    return [colour for colour in spare if colour not in taken] or spare
+
+
+@lru_cache(maxsize=64)
+def _compartment_colours(compartments: tuple[str, ...], cycle: tuple[str, ...]) -> dict[str, str]:
+    hues = {initial: cycle[index % len(cycle)] for index, initial in enumerate(_INITIALS)}
     families: dict[str, list[str]] = {}
     for name in compartments:
         initial = name[0].upper()
-        families.setdefault(initial if initial in _BY_INITIAL else name, []).append(name)
-    taken = {_BY_INITIAL.get(family) for family in families}
-    spare = [colour for colour in SPARE if colour not in taken]
-    others = [family for family in families if family not in _BY_INITIAL]
+        families.setdefault(initial if initial in hues else name, []).append(name)
+    spare = _spare(cycle, [hues[family] for family in families if family in hues])
     colours = {}
-    for index, family in enumerate(others):
+    for index, family in enumerate(family for family in families if family not in hues):
         lap, place = divmod(index, len(spare))
         colours[family] = mix(spare[place], WHITE, 0.25 * (lap % 3))
-    for family in families.keys() & _BY_INITIAL.keys():
+    for family in families.keys() & hues.keys():
         members = sorted(families[family], key=lambda name: len(name) > 1)
         for index, name in enumerate(members):
             step = (index + 1) // 2 / (len(members) // 2 or 1)
-            towards = "#000000" if index % 2 else WHITE
-            colours[name] = mix(_BY_INITIAL[family], towards, 0.48 * step)
+            colours[name] = mix(hues[family], "#000000" if index % 2 else WHITE, 0.48 * step)
     return colours

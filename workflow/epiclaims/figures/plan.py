@@ -16,6 +16,8 @@ from epiclaims.model.scenario import constant
 from epiclaims.study.figure_schema import FigureSpec, MarkSpec
 
 Span = tuple[float, float]
+SPREAD_LINES = 3
+"""With more sweep points than this in a panel, bands would hide each other and are left out."""
 _SETTINGS = ("until", "samples", "seed")
 
 

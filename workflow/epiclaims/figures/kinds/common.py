@@ -20,7 +20,7 @@ from epiclaims.model.run import Floats
 from epiclaims.model.scenario import Scenario
 
 _RULE = Look("#555555", width=0.7, dash=DASHES["dashed"])
-_SPOT = Look(INK, width=0, marker="D", size=3.6)
+_SPOT = Look(INK, width=0, marker="D", size=4.2)
 
 
 def finite(values: Any) -> Floats:
@@ -76,8 +76,8 @@ def new_panel(plan: Plan, planned: PanelPlan, x: str, y: str, tight: str = "") -
     spec = plan.spec
     panel = Panel(
         planned.title,
-        Axis(spec.x_label or x, plan.x_range, spec.log_x, "x" in tight),
-        Axis(spec.y_label or y, plan.y_range, spec.log_y, "y" in tight),
+        Axis(spec.x_label or x, plan.x_range, spec.log_x, "x" in tight, spec.kind == "phase"),
+        Axis(spec.y_label or y, plan.y_range, spec.log_y, "y" in tight, from_zero=True),
     )
     for mark in planned.marks:
         places = {
@@ -110,7 +110,7 @@ def _cropped(element: Element, low: float, high: float) -> Element:
         return element
     start, end = np.searchsorted(element.x, low, "right"), np.searchsorted(element.x, high)
     kept = slice(max(start - 1, 0), end + 1)
-    if element.shape == "cloud":
+    if element.shape == "scatter":
         kept = slice(np.searchsorted(element.x, low), np.searchsorted(element.x, high, "right"))
     columns = {key: getattr(element, key) for key in ("x", "y", "low", "high")}
     return replace(element, **{key: v[kept] for key, v in columns.items() if v is not None})

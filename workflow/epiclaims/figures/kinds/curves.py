@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Chart, Look, Panel, Shape
@@ -17,10 +18,9 @@ from epiclaims.figures.kinds.common import (
     value_label,
 )
 from epiclaims.figures.layers import multiple_of
-from epiclaims.figures.looks import SPREAD_LINES, Looks
+from epiclaims.figures.looks import Looks
 from epiclaims.figures.palette import GREY
-from epiclaims.figures.plan import PanelPlan, Plan, Trace
-from epiclaims.figures.scales import round_step
+from epiclaims.figures.plan import SPREAD_LINES, PanelPlan, Plan, Trace
 from epiclaims.model.expressions import show
 from epiclaims.model.run import Floats
 from epiclaims.study.methods import DETERMINISTIC
@@ -125,7 +125,7 @@ def sweep(plan: Plan) -> Chart:
             if (errors > 0).any():
                 look = replace(look, marker=look.marker or "o", size=3.0, width=min(look.width, 1))
                 ends = {"low": y - errors, "high": y + errors}
-                panel.elements.append(element(trace, "estimate", "bars", look, x, y, **ends))
+                panel.elements.append(element(trace, "estimate", "line", look, x, y, **ends))
                 continue
             if len(x) <= 15 and not look.marker:
                 look = replace(look, marker="o", size=3.0)
@@ -147,7 +147,9 @@ def bifurcation(plan: Plan) -> Chart:
             x = np.repeat([o.point[name] for o in outcomes], [len(s) for s in states])
             size = float(np.clip(300 / len(outcomes), 0.7, 3))
             look = Look(looks.of(trace).colour, 0, marker="o", size=size)
-            panel.elements.append(element(trace, "state", "cloud", look, x, np.concatenate(states)))
+            panel.elements.append(
+                element(trace, "state", "scatter", look, x, np.concatenate(states))
+            )
         panels.append(panel)
     return new_chart(plan, panels, aspect=0.5 if len(panels) == 1 else None)
 
@@ -157,7 +159,7 @@ def distribution(plan: Plan) -> Chart:
     stored = {trace: _visible(trace, plan.spec.log_y) for trace in traces}
     counts = np.concatenate([counts for counts, _ in stored.values()])
     span = plan.x_range or (counts.min(), counts.max())
-    breadth = 1.0 if span[1] - span[0] <= _MOST_BARS else round_step((span[1] - span[0]) / 100)
+    breadth = 1.0 if span[1] - span[0] <= _MOST_BARS else _bin_width(*span)
     y_label = "Probability" + f" in bins of {wording.exact(breadth)}" * (breadth > 1)
     panels = []
     for planned in plan.panels:
@@ -168,10 +170,16 @@ def distribution(plan: Plan) -> Chart:
         for trace in planned.traces:
             x, y = _binned(*stored[trace], breadth)
             look = replace(looks.of(trace), width=min(looks.of(trace).width, 0.9))
-            shape: Shape = "area" if look.width else "line"
+            shape: Shape = "histogram" if look.width else "line"
             panel.elements.append(element(trace, "probability", shape, look, x, y, breadth=breadth))
         panels.append(panel)
     return new_chart(plan, panels)
+
+
+def _bin_width(low: float, high: float) -> float:
+    """A round and whole width, for 100 bins at most."""
+    edges = MaxNLocator(100, steps=[1, 2, 2.5, 5, 10], integer=True).tick_values(low, high)
+    return float(edges[1] - edges[0])
 
 
 def _visible(trace: Trace, log: bool) -> tuple[Floats, Floats]:

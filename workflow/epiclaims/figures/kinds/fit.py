@@ -9,7 +9,7 @@ from epiclaims.figures import wording
 from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel
 from epiclaims.figures.kinds.common import new_panel, over_time, time_label
 from epiclaims.figures.looks import hue_of
-from epiclaims.figures.palette import GREY, INK, SPARE, compartment_colours
+from epiclaims.figures.palette import GREY, INK, compartment_colours, spare_colours
 from epiclaims.figures.plan import PanelPlan, Plan
 
 _DATA = Look(INK, 0, marker="o", size=3.4)
@@ -45,7 +45,7 @@ def _pair(plan: Plan, planned: PanelPlan, column: str, text: str) -> tuple[Panel
         stored = over_time(outcome, expr)
         x, firsts = np.unique(np.concatenate([rows["time"], outcome.run.times]), return_index=True)
         y, hue = np.concatenate([rows["fitted"], stored])[firsts], hue_of(expr, model)
-    curve, about = Look(hue or SPARE[0]), (column, scenario.name, trace.point)
+    curve, about = Look(hue or spare_colours()[0]), (column, scenario.name, trace.point)
 
     unit = model.spec.unit if counters else wording.unit_of(expr, scenario)
     name = column.replace("_", " ")
@@ -58,4 +58,4 @@ def _pair(plan: Plan, planned: PanelPlan, column: str, text: str) -> tuple[Panel
         Element("observed", "line", dots, rows["time"], rows["observed"], *about),
     ]
     residuals = Element("residual", "line", dots, rows["time"], rows["residual"], *about)
-    return panel, Panel("", panel.x, Axis("Residual"), [_ZERO, residuals], strip=True)
+    return panel, Panel("", panel.x, Axis("Residual", centred=True), [_ZERO, residuals], strip=True)

@@ -1,4 +1,7 @@
-"""A flow diagram. Each arrow, and then each label, takes the route with the least ink on it."""
+"""Where a flow diagram's boxes, arrows and labels go, in points.
+
+Each arrow, and then each label, takes the route with the least ink on it.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +9,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib import rcParams
+from matplotlib.font_manager import FontProperties
 from numpy.typing import NDArray
 
 from epiclaims.figures import wording
-from epiclaims.figures.chart import Look
 from epiclaims.figures.flow_graph import (
     MOST_LABELS,
     Arrow,
@@ -19,41 +23,34 @@ from epiclaims.figures.flow_graph import (
     is_junction,
     stack,
 )
-from epiclaims.figures.occupancy import Box, Occupancy, box_at, corners_of
-from epiclaims.figures.paint.canvas import WIDTH, Canvas, Depth
-from epiclaims.figures.paint.text import Type, text_height, text_width, wrap
-from epiclaims.figures.palette import DASHES, WHITE, compartment_colours, mix
+from epiclaims.figures.occupancy import Box, Occupancy, box_at
+from epiclaims.figures.text import text_height, text_width, wrap
 from epiclaims.model.flows import Model
 from epiclaims.model.run import Floats
 
-_NAME, _RATE = (Type(size, "DejaVuSerif-Italic", subscripts=True) for size in (11.0, 8.5))
 _BOX_HEIGHT = 26.0
 _LABEL_WIDTH = 105.0
-_WIDEST = 1.12 * WIDTH
-"""A diagram that is a little wider than the page reads better shrunk than folded."""
+_WIDEST = 1.12
+"""In page widths. A diagram that is a little too wide reads better shrunk than folded."""
 _STUB = 24.0
-_HEAD = 5.5
 _MOST_ROUTED = 150
 """With more than this, arrows run straight, behind any box in their way."""
-_TALLEST = 1.2
-"""In page widths. A taller diagram gets margins, so that it is shrunk to fit a page."""
-_FLOW = Look("#333333", 0.9)
-_INFLUENCE = Look("#8a8a8a", 0.8, DASHES["dashed"])
 _ALONG = np.linspace(0, 1, 61)[:, None]
 
 
-def paint_diagram(model: Model) -> Canvas:
-    return Diagram(model).paint()
-
-
-class Diagram:
+class DiagramLayout:
     def __init__(self, model: Model) -> None:
         self.model = model
+        self.page = 72 * rcParams["figure.figsize"][0]
+        self.name_font, self.rate_font = (
+            FontProperties(rcParams["font.serif"][0], "italic", size=rcParams["font.size"] * scale)
+            for scale in (1.3, 1.0)
+        )
         self.arrows = arrows_of(model)
         self.groups = components(model, self.arrows)
         self.notes: list[str] = []
         self.texts = {arrow: self._text(arrow) for arrow in self.arrows}
-        self.names = {c: wrap(wording.symbol(c), 90, _NAME, 1) for c in model.compartments}
+        self.names = {c: wrap(wording.symbol(c), 90, self.name_font, 1) for c in model.compartments}
         self.boxes = self._place_boxes()
 
         self.routes: dict[Arrow, Floats] = {}
@@ -67,7 +64,7 @@ class Diagram:
     def _direct(self, arrow: Arrow) -> Floats:
         if not (arrow.source and arrow.target):
             return next(self._stubs(arrow))
-        start, end = self._centre(arrow.source), self._centre(arrow.target)
+        start, end = self.centre(arrow.source), self.centre(arrow.target)
         return self._trimmed(np.array([start, end]), arrow.source, arrow.target)
 
     def _find_routes(self) -> None:
@@ -89,11 +86,13 @@ class Diagram:
     def _text(self, arrow: Arrow) -> str:
         if len(self.arrows) > MOST_LABELS or not arrow.lines:
             return ""
-        text = "\n".join(wrap(line, _LABEL_WIDTH, _RATE, most=4) for line in arrow.lines)
+        text = "\n".join(wrap(line, _LABEL_WIDTH, self.rate_font, most=4) for line in arrow.lines)
         if text.count("\n") < 3 and "…" not in text:
             return text
         mark = f"({len(self.notes) + 1})"
-        self.notes.append(wrap(f"{mark}  {' '.join(arrow.lines)}", WIDTH - 20, _RATE, most=4))
+        self.notes.append(
+            wrap(f"{mark}  {' '.join(arrow.lines)}", self.page - 20, self.rate_font, most=4)
+        )
         return mark
 
     def _place_boxes(self) -> dict[str, Box]:
@@ -104,14 +103,14 @@ class Diagram:
             boxes = self._boxes_on(stack(self.groups, columns))
             corners = np.array(list(boxes.values()))
             width, height = corners.max(axis=0)[2:] - corners.min(axis=0)[:2]
-            if width <= max(_WIDEST, 1.5 * height) or columns <= 3:
+            if width <= max(_WIDEST * self.page, 1.5 * height) or columns <= 3:
                 break
         return boxes
 
     def _boxes_on(self, grid: Grid) -> dict[str, Box]:
         sizes = dict.fromkeys(grid, (3.0, 3.0))
         for name, text in self.names.items():
-            sizes[name] = (max(34.0, text_width(text, _NAME) + 14), _BOX_HEIGHT)
+            sizes[name] = (max(34.0, text_width(text, self.name_font) + 14), _BOX_HEIGHT)
         columns = 1 + max(column for column, _ in grid.values())
         widths, gaps = np.zeros(columns), np.full(columns, 44.0)
         for node, (column, _) in grid.items():
@@ -121,21 +120,21 @@ class Diagram:
         }
         for arrow, ends in inner.items():
             if abs(ends[0] - ends[1]) == 1:
-                needed = text_width(self.texts[arrow], _RATE) + 18
+                needed = text_width(self.texts[arrow], self.rate_font) + 18
                 gaps[min(ends)] = max(gaps[min(ends)], needed)
-        if (widths.sum() + gaps.max() * (columns - 1)) < 0.8 * WIDTH:
+        if (widths.sum() + gaps.max() * (columns - 1)) < 0.8 * self.page:
             gaps[:] = gaps.max()
         centres = np.cumsum(widths + gaps) - gaps - widths / 2
         rise = 84.0 if len(inner) < len(self.arrows) or len(self.groups) > 1 else 66.0
         return {n: box_at(centres[c], -row * rise, *sizes[n]) for n, (c, row) in grid.items()}
 
-    def _centre(self, node: str) -> Floats:
+    def centre(self, node: str) -> Floats:
         return np.asarray(np.reshape(self.boxes[node], (2, 2)).mean(axis=0))
 
     def _length(self, arrow: Arrow) -> float:
         if not (arrow.source and arrow.target):
             return float(arrow.source is None)
-        return float(np.hypot(*(self._centre(arrow.target) - self._centre(arrow.source))))
+        return float(np.hypot(*(self.centre(arrow.target) - self.centre(arrow.source))))
 
     def _turn(self, arrow: Arrow) -> int:
         """Clear straight arrows go first, then births and deaths, then those that must bend."""
@@ -144,7 +143,7 @@ class Diagram:
         return 0 if self._is_clear(arrow.source, arrow.target) else 2
 
     def _is_clear(self, source: str, target: str) -> bool:
-        line = self._centre(source) * (1 - _ALONG) + self._centre(target) * _ALONG
+        line = self.centre(source) * (1 - _ALONG) + self.centre(target) * _ALONG
         others = (box for node, box in self.boxes.items() if node not in (source, target))
         return not any(_inside(line, box, 6).any() for box in others)
 
@@ -164,7 +163,7 @@ class Diagram:
             self.room.add_line(self.routes[arrow] + shift, 0.5)
 
     def _links(self, source: str, target: str) -> Iterator[Floats]:
-        start, end = self._centre(source), self._centre(target)
+        start, end = self.centre(source), self.centre(target)
         length = float(np.hypot(*(end - start)))
         right = (end - start)[::-1] * (1, -1) / length
         if self._is_clear(source, target):
@@ -186,7 +185,7 @@ class Diagram:
         angles = (270, 90, 0, 180, 305, 235, 55, 125)
         for angle in angles if arrow.source else (180, 90, 270, 0, 125, 55, 235, 305):
             direction = np.array([math.cos(math.radians(angle)), math.sin(math.radians(angle))])
-            ray = self._trimmed(self._centre(node) + 150 * direction * _ALONG, node)
+            ray = self._trimmed(self.centre(node) + 150 * direction * _ALONG, node)
             line = ray[0] + _STUB * direction * _ALONG
             yield line if arrow.source else line[::-1]
 
@@ -203,7 +202,7 @@ class Diagram:
         text = self.texts[arrow]
         if not text:
             return []
-        size = np.array([text_width(text, _RATE) + 2, text_height(text)])
+        size = np.array([text_width(text, self.rate_font) + 2, text_height(text, self.rate_font)])
 
         def beside(point: Floats, direction: Floats) -> Box:
             direction = direction / np.hypot(*direction)
@@ -231,62 +230,13 @@ class Diagram:
         for arrow in arrows if len(self.groups) == 2 else []:
             own = next(group for group in self.groups if arrow.source in group)
             for node in sorted(arrow.reads - own.keys()):
-                start, end = self._centre(node), self.routes[arrow][30]
+                start, end = self.centre(node), self.routes[arrow][30]
                 line = self._trimmed(start * (1 - _ALONG) + end * _ALONG, node)[:-2]
                 if not any(_inside(line, box, 1).any() for box in self.boxes.values()):
                     self.influences.append(line)
                     self.room.add_line(line)
 
-    def paint(self) -> Canvas:
-        corners = [np.reshape(box, (2, 2)) for box in (*self.boxes.values(), *self.labels.values())]
-        ink = np.concatenate([*corners, *self.routes.values()])
-        low, high = ink.min(axis=0) - 4, ink.max(axis=0) + 4
-        foot = sum(text_height(note) + 2 for note in self.notes)
-        height = high[1] - low[1] + foot
-        canvas = Canvas(height, max(WIDTH, high[0] - low[0], height / _TALLEST))
-        shift = np.array([(canvas.width - high[0] - low[0]) / 2, foot - low[1]])
-
-        colours = compartment_colours(self.model.compartments)
-        for node, box in self.boxes.items():
-            x, y = self._centre(node) + shift
-            if is_junction(node):
-                canvas.dots([(x, y)], _FLOW)
-                continue
-            outline = _rounded(box) + shift
-            canvas.fill(outline, Look(mix(colours[node], WHITE, 0.85)), Depth.POINTS)
-            canvas.stroke([outline], Look(colours[node], 1.3), Depth.POINTS)
-            canvas.text(x, y, self.names[node], _NAME)
-        for arrow, route in self.routes.items():
-            _paint_arrow(canvas, route + shift, _FLOW, head=not is_junction(arrow.target))
-        for line in self.influences:
-            _paint_arrow(canvas, line + shift, _INFLUENCE, head=True)
-        for arrow, label in self.labels.items():
-            x, y = np.reshape(label, (2, 2)).mean(axis=0) + shift
-            canvas.text(x, y, self.texts[arrow], _RATE)
-        for note in self.notes:
-            canvas.text(canvas.width / 2, foot - text_height(note) / 2, note, _RATE)
-            foot -= text_height(note) + 2
-        return canvas
-
 
 def _inside(points: Floats, box: Box, margin: float) -> NDArray[np.bool_]:
     within = (points >= np.subtract(box[:2], margin)) & (points <= np.add(box[2:], margin))
     return np.asarray(within.all(axis=1))
-
-
-def _rounded(box: Box, radius: float = 4.0) -> Floats:
-    centres = corners_of((box[0] + radius, box[1] + radius, box[2] - radius, box[3] - radius))
-    angles = np.pi + np.pi / 2 * (np.arange(4)[:, None] + np.linspace(0, 1, 7))
-    arcs = np.array(centres)[:, None] + radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-    return np.vstack([*arcs, arcs[0, 0]])
-
-
-def _paint_arrow(canvas: Canvas, route: Floats, look: Look, head: bool) -> None:
-    if head:
-        tip = route[-1]
-        route = route[np.hypot(*(route - tip).T) >= _HEAD]
-        back = (route[-1] - tip) / np.hypot(*(route[-1] - tip)) * _HEAD
-        side = 0.4 * back[::-1] * (1, -1)
-        canvas.fill([tip, tip + back + side, tip + back - side], look, Depth.LINES)
-        route = np.vstack([route, tip + 0.8 * back])
-    canvas.stroke([route], look)

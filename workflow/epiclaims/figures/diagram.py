@@ -1,0 +1,79 @@
+"""A model's flow diagram as a matplotlib figure."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch, Polygon
+
+from epiclaims.figures.diagram_layout import DiagramLayout
+from epiclaims.figures.flow_graph import is_junction
+from epiclaims.figures.palette import DASHES, WHITE, compartment_colours, mix
+from epiclaims.figures.render import new_figure
+from epiclaims.figures.text import subscripted, text_height
+from epiclaims.model.flows import Model
+from epiclaims.model.run import Floats
+
+_HEAD = 5.5
+_TALLEST = 1.2
+"""In page widths. A taller diagram gets margins, so that it is shrunk to fit a page."""
+_CENTRED: dict[str, Any] = {"ha": "center", "va": "center_baseline", "linespacing": 1.3}
+
+
+def diagram_figure(model: Model, ax: Axes | None = None) -> Figure:
+    """On the caller's axes, the diagram is scaled to fit."""
+    layout = DiagramLayout(model)
+    corners = [np.reshape(box, (2, 2)) for box in (*layout.boxes.values(), *layout.labels.values())]
+    ink = np.concatenate([*corners, *layout.routes.values()])
+    (left, bottom), (right, top) = ink.min(axis=0) - 4, ink.max(axis=0) + 4
+    foot = sum(text_height(note, layout.rate_font) + 2 for note in layout.notes)
+    height, middle = top - bottom + foot, (left + right) / 2
+    width = max(layout.page * bool(layout.notes or not ax), right - left, height / _TALLEST)
+    scale = min(1.0, 2 * layout.page / width)
+    if ax is None:
+        ax = new_figure(width * scale, height * scale).add_axes((0, 0, 1, 1))
+    else:
+        scale = min(*(ax.get_window_extent().size * 72 / ax.figure.dpi / (width, height)), 1.5)
+    ax.set(xlim=(middle - width / 2, middle + width / 2), ylim=(bottom - foot, top), aspect=1)
+    ax.set_axis_off()
+
+    def write(x: float, y: float, text: str, name: bool = False) -> None:
+        font = layout.name_font if name else layout.rate_font
+        size = font.get_size_in_points() * scale
+        va = "center" if "\n" in text else "center_baseline"
+        ax.text(x, y, subscripted(text), font=font, size=size, zorder=4, **_CENTRED | {"va": va})
+
+    ink_colour, colours = rcParams["text.color"], compartment_colours(layout.model.compartments)
+    for node, (x, y, x_end, y_end) in layout.boxes.items():
+        if is_junction(node):
+            ax.plot(*layout.centre(node), "o", color=ink_colour, ms=3.5 * scale, mew=0)
+            continue
+        paint = {"ec": colours[node], "fc": mix(colours[node], WHITE, 0.85), "lw": 1.3 * scale}
+        shape = "round, pad=0, rounding_size=4"
+        ax.add_patch(FancyBboxPatch((x, y), x_end - x, y_end - y, shape, zorder=3, **paint))
+        write(*layout.centre(node), layout.names[node], name=True)
+    for arrow, route in layout.routes.items():
+        _arrow(ax, route, not is_junction(arrow.target), color=ink_colour, lw=0.9 * scale)
+    for route in layout.influences:
+        _arrow(ax, route, True, color="#8a8a8a", lw=0.8 * scale, ls=(0, DASHES["dashed"]))
+    for arrow, box in layout.labels.items():
+        write(*np.reshape(box, (2, 2)).mean(axis=0), layout.texts[arrow])
+    for note in layout.notes:
+        write(middle, bottom - text_height(note, layout.rate_font) / 2, note)
+        bottom -= text_height(note, layout.rate_font) + 2
+    figure = ax.get_figure(root=True)
+    assert figure
+    return figure
+
+
+def _arrow(ax: Axes, route: Floats, head: bool, **style: Any) -> None:
+    if head:
+        tip = route[-1]
+        route = route[np.hypot(*(route - tip).T) >= _HEAD]
+        back = (route[-1] - tip) / np.hypot(*(route[-1] - tip)) * _HEAD
+        side = 0.4 * back[::-1] * (1, -1)
+        ax.add_patch(Polygon([tip, tip + back + side, tip + back - side], fc=style["color"], lw=0))
+        route = np.vstack([route, tip + 0.8 * back])
+    ax.plot(*route.T, snap=False, **style)

@@ -1,1 +1,0 @@
-"""Ink: the only modules that import matplotlib. All lengths are in points."""
