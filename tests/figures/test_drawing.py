@@ -165,7 +165,15 @@ def test_a_figure_goes_on_the_caller_s_axes_and_changes_no_setting(build):
     assert len(axes[2].patches) == 5  # three boxes and two arrowheads
     assert matplotlib.rcParams["axes.prop_cycle"] == before
     with pytest.raises(InputError, match="needs 2 axes"):
-        built.figure(ax=axes[0])
+        built.figure(ax=axes)
+
+
+def test_panels_share_the_place_of_one_axes(build):
+    figure = Figure()
+    other, ax = figure.subplots(1, 2)
+    build(study(show=["S", "I"], panels="show")).figure(ax=ax)
+    assert [each.get_title() for each in figure.axes] == ["", "S", "I"] and figure.axes[1] is ax
+    assert other.get_position().x1 < ax.get_position().x0 < figure.axes[2].get_position().x0
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def draw_panel(ax: Axes, panel: Panel, norm: Normalize) -> QuadMesh | None:
 
 def legend_handle(look: Look) -> Artist:
     if look.filled:
-        edge = {"edgecolor": GREY, "linewidth": 0.5} if look.colour == WHITE else {}
+        edge: dict[str, Any] = {"edgecolor": GREY, "linewidth": 0.5} if look.colour == WHITE else {}
         return Patch(**_fill(look) | edge)
     return Line2D([], [], **_stroke(replace(look, size=max(look.size, 3.6))))
 
@@ -108,7 +108,7 @@ def _turns(values: Floats) -> int:
 
 def _line(ax: Axes, element: Element, crowded: bool) -> Line2D:
     look, x, y = element.look, element.x, element.y
-    style = _stroke(look) | {"label": literal(element.series)}
+    style: dict[str, Any] = _stroke(look) | {"label": literal(element.series)}
     present = np.concatenate([[False], ~np.isnan(x + y), [False]])
     lone = present[1:-1] & ~present[:-2] & ~present[2:]
     if not look.marker and lone.any():  # with a gap on both sides, no line would show them

@@ -7,11 +7,10 @@ from typing import Literal
 import numpy as np
 from matplotlib import rcParams, ticker
 from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
 
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Axis, Element, Panel
-from epiclaims.figures.text import literal, text_width
+from epiclaims.figures.text import font_of, literal, text_width
 from epiclaims.model.run import Floats
 
 Direction = Literal["x", "y"]
@@ -41,6 +40,11 @@ class PrintedNumbers(ticker.Formatter):
             return [wording.number(value, 12) for value in values]
         places = next(p for p in range(20) if abs(round(step, p) - step) <= 1e-3 * step)
         return [f"{v:,.{places if v else 0}f}".replace("-", "−") for v in values]
+
+
+def size_of(ax: Axes) -> Floats:
+    """Width and height, in points."""
+    return np.multiply(ax.get_window_extent().size, 72 / ax.figure.dpi)
 
 
 def set_limits(axes: Sequence[Axes], panels: Sequence[Panel], along: Direction) -> None:
@@ -121,7 +125,7 @@ def set_ticks(ax: Axes, along: Direction, spec: Axis, length: float) -> None:
     if spec.categories:
         axis.set_ticks(range(len(spec.categories)), map(literal, spec.categories))
         return
-    font = FontProperties(size=rcParams[f"{along}tick.labelsize"])
+    font = font_of(f"{along}tick.labelsize")
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high) - math.log10(low) if spec.log else 0
     axis.set_major_formatter(formatter := PrintedNumbers(decades >= 1))
@@ -136,6 +140,6 @@ def set_ticks(ax: Axes, along: Direction, spec: Axis, length: float) -> None:
         widest = max((text_width(text, font) for text in formatter.format_ticks(ticks)), default=0)
         if along == "y" or (widest + 7) * len(ticks) <= length + widest:
             break
-    if spec.log and not rcParams[f"{along}tick.minor.visible"]:
+    if spec.log and not rcParams["xtick.minor.visible" if along == "x" else "ytick.minor.visible"]:
         axis.set_minor_locator(ticker.NullLocator())
     axis.set_minor_formatter(ticker.NullFormatter())

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from epiclaims.errors import InputError, suggest
 from epiclaims.study.figure_schema import FigureSpec
 from epiclaims.study.load import Study
 from epiclaims.study.schema import RangeSpec
@@ -28,6 +29,14 @@ def diagrams_of(study: Study) -> dict[str, str]:
     for name, scenario in study.spec.scenarios.items():
         diagrams.setdefault(f"flows-{scenario.model}", name)
     return diagrams
+
+
+def scenarios_of(study: Study, name: str) -> list[str]:
+    """The scenarios whose tables a figure is drawn from. A flow diagram needs none."""
+    figures, diagrams = figures_of(study), diagrams_of(study)
+    if name not in figures and name not in diagrams:
+        raise InputError(f"unknown figure '{name}'", hint=suggest(name, [*figures, *diagrams]))
+    return figures[name].scenarios() if name in figures else []
 
 
 def _default(study: Study, name: str) -> dict[str, Any]:

@@ -6,20 +6,21 @@ import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyBboxPatch, Polygon
 
+from epiclaims.figures.axes import size_of
 from epiclaims.figures.diagram_layout import DiagramLayout
 from epiclaims.figures.flow_graph import is_junction
 from epiclaims.figures.palette import DASHES, WHITE, compartment_colours, mix
 from epiclaims.figures.render import new_figure
-from epiclaims.figures.text import subscripted, text_height
+from epiclaims.figures.text import LEADING, subscripted, text_height
 from epiclaims.model.flows import Model
 from epiclaims.model.run import Floats
 
 _HEAD = 5.5
 _TALLEST = 1.2
 """In page widths. A taller diagram gets margins, so that it is shrunk to fit a page."""
-_CENTRED: dict[str, Any] = {"ha": "center", "va": "center_baseline", "linespacing": 1.3}
 
 
 def diagram_figure(model: Model, ax: Axes | None = None) -> Figure:
@@ -35,33 +36,33 @@ def diagram_figure(model: Model, ax: Axes | None = None) -> Figure:
     if ax is None:
         ax = new_figure(width * scale, height * scale).add_axes((0, 0, 1, 1))
     else:
-        scale = min(*(ax.get_window_extent().size * 72 / ax.figure.dpi / (width, height)), 1.5)
+        scale = min(*(size_of(ax) / (width, height)), 1.5)
     ax.set(xlim=(middle - width / 2, middle + width / 2), ylim=(bottom - foot, top), aspect=1)
     ax.set_axis_off()
 
-    def write(x: float, y: float, text: str, name: bool = False) -> None:
-        font = layout.name_font if name else layout.rate_font
-        size = font.get_size_in_points() * scale
-        va = "center" if "\n" in text else "center_baseline"
-        ax.text(x, y, subscripted(text), font=font, size=size, zorder=4, **_CENTRED | {"va": va})
+    def write(centre: Floats, text: str, font: FontProperties = layout.rate_font) -> None:
+        size = font.get_size_in_points()
+        baseline = centre[1] - 0.34 * size - text.count("\n") * LEADING * size / 2
+        style: dict[str, Any] = {"font": font, "size": size * scale, "linespacing": LEADING}
+        ax.text(centre[0], baseline, subscripted(text), ha="center", zorder=4, **style)
 
     ink_colour, colours = rcParams["text.color"], compartment_colours(layout.model.compartments)
     for node, (x, y, x_end, y_end) in layout.boxes.items():
         if is_junction(node):
             ax.plot(*layout.centre(node), "o", color=ink_colour, ms=3.5 * scale, mew=0)
             continue
-        paint = {"ec": colours[node], "fc": mix(colours[node], WHITE, 0.85), "lw": 1.3 * scale}
-        shape = "round, pad=0, rounding_size=4"
-        ax.add_patch(FancyBboxPatch((x, y), x_end - x, y_end - y, shape, zorder=3, **paint))
-        write(*layout.centre(node), layout.names[node], name=True)
+        patch = FancyBboxPatch((x, y), x_end - x, y_end - y, "round, pad=0, rounding_size=4")
+        patch.set(edgecolor=colours[node], facecolor=mix(colours[node], WHITE, 0.85))
+        ax.add_patch(patch).set(linewidth=1.3 * scale, zorder=3)
+        write(layout.centre(node), layout.names[node], layout.name_font)
     for arrow, route in layout.routes.items():
         _arrow(ax, route, not is_junction(arrow.target), color=ink_colour, lw=0.9 * scale)
     for route in layout.influences:
         _arrow(ax, route, True, color="#8a8a8a", lw=0.8 * scale, ls=(0, DASHES["dashed"]))
     for arrow, box in layout.labels.items():
-        write(*np.reshape(box, (2, 2)).mean(axis=0), layout.texts[arrow])
+        write(np.reshape(box, (2, 2)).mean(axis=0), layout.texts[arrow])
     for note in layout.notes:
-        write(middle, bottom - text_height(note, layout.rate_font) / 2, note)
+        write(np.array([middle, bottom - text_height(note, layout.rate_font) / 2]), note)
         bottom -= text_height(note, layout.rate_font) + 2
     figure = ax.get_figure(root=True)
     assert figure

@@ -43,8 +43,8 @@ class DiagramLayout:
         self.model = model
         self.page = 72 * rcParams["figure.figsize"][0]
         self.name_font, self.rate_font = (
-            FontProperties(rcParams["font.serif"][0], "italic", size=rcParams["font.size"] * scale)
-            for scale in (1.3, 1.0)
+            FontProperties(family=rcParams["font.serif"][0], style="italic", size=size)
+            for size in (1.3 * rcParams["font.size"], rcParams["font.size"])
         )
         self.arrows = arrows_of(model)
         self.groups = components(model, self.arrows)

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiclaims.analysis.outcomes import Results
-from epiclaims.errors import InputError
 from epiclaims.figures.catalogue import diagrams_of
 from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel, write_table
 from epiclaims.figures.diagram import diagram_figure
@@ -25,23 +24,15 @@ from epiclaims.files import replacing, write_text
 def figure_of(
     results: Results, name: str, ax: Axes | Sequence[Axes] | None = None, style: Path | None = None
 ) -> Figure:
-    """A figure or a flow diagram: a new one, or that of `ax`, with axes for each of its panels."""
+    """A figure or a flow diagram: a new one, or that of `ax`, which is one axes or one a panel."""
     axes: list[Axes] = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
-    with styled(style, colours_only=ax is not None):
-        scenario = diagrams_of(results.study).get(name)
-        chart = None if scenario else chart_of(plan_figure(results, name))
-        needed = len(chart.panels) if chart else 1
-        if ax is not None and len(axes) != needed:
-            cause = f"the figure '{name}' needs {needed} axes, one a panel, not {len(axes)}"
-            raise InputError(cause, hint=f"pass those of plt.subplots(1, {needed})")
-        if chart is None:
-            return diagram_figure(results.scenario(scenario or "").model, *axes)
-        if ax is None:
-            return chart_figure(chart)
-        draw_chart(chart, axes)
-    figure = axes[0].get_figure(root=True)
-    assert figure
-    return figure
+    if not all(isinstance(each, Axes) for each in axes):
+        raise TypeError(f"ax must be a matplotlib Axes, or one for each panel, not {ax!r}")
+    with styled(style, colours_only=bool(axes)):
+        if scenario := diagrams_of(results.study).get(name):
+            return diagram_figure(results.scenario(scenario).model, *axes[:1])
+        chart = chart_of(plan_figure(results, name))
+        return draw_chart(chart, axes) if axes else chart_figure(chart)
 
 
 def draw(results: Results, name: str, style: Path | None = None) -> list[Path]:
@@ -87,9 +78,9 @@ def _encoded(figure: Figure) -> tuple[bytes, bytes]:
     """SVG and PNG, with no date or version in them, so that every build gives the same bytes."""
     figure.set_layout_engine(None)  # it is laid out already
     svg, png = io.StringIO(), io.BytesIO()
-    figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    metadata = {"Creator": "epiclaims", "Date": None, "Format": None, "Type": None}
+    figure.savefig(svg, format="svg", metadata=metadata)
     figure.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     # The comments repeat each label, and the DOCTYPE names a web address.
-    return re.sub(
-        r"<!--.*?-->|<!DOCTYPE.*?>", "", svg.getvalue(), flags=re.S
-    ).encode(), png.getvalue()
+    text = re.sub(r"<!--.*?-->|<!DOCTYPE.*?>", "", svg.getvalue(), flags=re.S)
+    return text.encode(), png.getvalue()

@@ -3,14 +3,13 @@
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
 
 from epiclaims.figures import wording
-from epiclaims.figures.axes import LARGEST
+from epiclaims.figures.axes import LARGEST, size_of
 from epiclaims.figures.chart import Element, Panel
 from epiclaims.figures.occupancy import Occupancy, box_at
 from epiclaims.figures.palette import GREY
-from epiclaims.figures.text import literal, text_height, text_width, wrap
+from epiclaims.figures.text import font_of, literal, text_height, text_width, wrap
 from epiclaims.model.run import Floats
 
 _MOST_OBSTACLES = 200
@@ -18,8 +17,8 @@ _MOST_OBSTACLES = 200
 
 def label_panel(ax: Axes, panel: Panel) -> None:
     """To be called once the axes have their size."""
-    font = FontProperties(size=rcParams["legend.fontsize"])
-    size = ax.get_window_extent().size * 72 / ax.figure.dpi
+    font = font_of("legend.fontsize")
+    size = size_of(ax)
     if not any(_has_values(e) for e in panel.elements if e.role != "mark" and not e.behind):
         note = literal(wrap(f"No value: {panel.note}".rstrip(": "), size[0] - 8, font))
         ax.text(0.5, 0.5, note, font=font, color=GREY, ha="center", transform=ax.transAxes)
@@ -74,7 +73,7 @@ def _in_points(ax: Axes, size: Floats, x: Floats, y: Floats) -> Floats:
 
 
 def _occupancy(ax: Axes, panel: Panel, size: Floats) -> Occupancy:
-    room = Occupancy((0, 0, *size))
+    room = Occupancy((0, 0, size[0], size[1]))
     solid = [element for element in panel.elements if element.look.opacity == 1]
     for element in solid[:: len(solid) // _MOST_OBSTACLES + 1]:
         if element.cells is not None:
@@ -84,9 +83,9 @@ def _occupancy(ax: Axes, panel: Panel, size: Floats) -> Occupancy:
             continue
         points = _in_points(ax, size, element.x, element.y)
         if element.shape == "rule":
-            room.add_line(np.where(np.isnan(points), [(0, 0), size], points))
+            room.add_line(np.where(np.isnan(points), np.outer([0, 1], size), points))
         elif element.shape == "spot":
-            room.add_box(box_at(*np.nan_to_num(points[0]), 2, 2))
+            room.add_box(box_at(points[0, 0], points[0, 1], 4, 4))
         elif element.look.width:
             room.add_line(points)
         else:
@@ -101,7 +100,7 @@ def _candidates(
     x, y = point
     over = (y + height / 2 + 3.5, y - height / 2 - 3.5)
     if np.isnan(y):
-        ys = np.linspace(size[1] - height / 2 - 1, height / 2 + 2, 12)
+        ys = np.linspace(size[1] - height / 2 - 4, height / 2 + 2, 12)
         return [(x + side * (width / 2 + 3.5), cy) for cy in ys for side in (1, -1)]
     if np.isnan(x):
         return [

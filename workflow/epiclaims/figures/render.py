@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -14,12 +14,14 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.gridspec import GridSpecBase, SubplotSpec
 
+from epiclaims.errors import InputError
 from epiclaims.figures.artists import draw_panel, legend_handle
-from epiclaims.figures.axes import LARGEST, PrintedNumbers, set_limits, set_ticks
+from epiclaims.figures.axes import LARGEST, PrintedNumbers, set_limits, set_ticks, size_of
 from epiclaims.figures.chart import Chart, Look, Panel
 from epiclaims.figures.labels import label_panel
-from epiclaims.figures.text import literal, text_height, text_width, wrap
+from epiclaims.figures.text import font_of, literal, text_height, text_width, wrap
 
 # Lengths are in points.
 _TALLEST = 620.0
@@ -47,33 +49,24 @@ def chart_figure(chart: Chart) -> Figure:
     """A new figure in the present style, as wide as its `figure.figsize`."""
     page = 72 * rcParams["figure.figsize"][0]
     main = [panel for panel in chart.panels if not panel.strip]
-    columns = min(chart.columns or _columns(len(main), chart.bare), len(main))
-    rows, strips = math.ceil(len(main) / columns), len(main) < len(chart.panels)
+    rows, columns, strips = _shape(chart)
     width, height = _panel_size(chart, page, rows, columns)
 
     own = _has_own_legends(chart)
     legend = _legend(_all_keys(chart), page - 10) if not own else {}
-    heads = [
-        text_height(_fitted(panel.title, width + 8, "title"), _font("title")) for panel in main
-    ]
+    heads = [text_height(_fitted(p.title, width + 8, "title"), _font("title")) for p in main]
     head = max(heads) + (max(_legend_height(_legend(p.keys, width + 8)) for p in main) * own)
     line = text_height("0", _font("label"))
     foot = 0 if chart.bare else line + 2
     labels = 0 if chart.bare else 1 if len({panel.x.label for panel in main}) == 1 else rows
-    row = height * (1 + _STRIP * strips) + 8 * strips + head + foot + 10
+    row = height * (1 + _STRIP * strips) + 8 * strips + head + foot + (10 if rows == 1 else 14)
     total = rows * row + labels * (line + 2) + _legend_height(legend) + 4 * bool(legend)
 
     figure = new_figure(page, total, "compressed" if chart.aspect else "constrained")
-    ratios = [1, _STRIP] * rows if strips else [1] * rows
-    grid = figure.add_gridspec(len(ratios), columns, height_ratios=ratios)
-    places: dict[tuple[int, int], Axes] = {}
-    for index, panel in enumerate(chart.panels):
-        down, across = divmod(index // (1 + strips), columns)
-        place = down * (1 + strips) + panel.strip, across
-        places[place] = figure.add_subplot(grid[place], box_aspect=chart.aspect)
-    axes = list(places.values())
+    places = _places(chart, figure.add_gridspec)
+    axes = [figure.add_subplot(place, box_aspect=chart.aspect) for place in places]
     _draw(chart, axes, [(width, height * (_STRIP if p.strip else 1)) for p in chart.panels])
-    _drop_repeats(places, dict(zip(axes, chart.panels, strict=True)))
+    _drop_repeats(chart, axes, places)
     if legend:
         figure.legend(loc="outside upper center", **legend)
     engine = figure.get_layout_engine()
@@ -84,16 +77,46 @@ def chart_figure(chart: Chart) -> Figure:
     return figure
 
 
-def draw_chart(chart: Chart, axes: Sequence[Axes]) -> None:
-    """Draw on the caller's axes, one for each panel, with the legend in the first."""
-    sizes = [tuple(ax.get_window_extent().size * 72 / ax.figure.dpi) for ax in axes]
+def draw_chart(chart: Chart, axes: list[Axes]) -> Figure:
+    """Draw on the caller's axes: one for each panel, or one whose place the panels share."""
+    first, count, places = axes[0], len(chart.panels), []
+    if len(axes) == 1 < count and (whole := first.get_subplotspec()):
+        places = _places(chart, whole.subgridspec)
+        first.set_subplotspec(places[0])
+        axes = [first, *map(first.figure.add_subplot, places[1:])]
+    if len(axes) != count:
+        cause = f"this figure needs {count} axes, one a panel, not {len(axes)}"
+        raise InputError(cause, hint=f"pass those of plt.subplots(1, {count})")
+    sizes = [(width, height) for width, height in map(size_of, axes)]
     _draw(chart, axes, sizes)
+    _drop_repeats(chart, axes, places)
     if not _has_own_legends(chart) and (legend := _legend(_all_keys(chart), sizes[0][0])):
-        axes[0].legend(**legend)
+        first.legend(**legend)
     for ax, panel in zip(axes, chart.panels, strict=True):
         if chart.bare:
             ax.set_box_aspect(chart.aspect)
         label_panel(ax, panel)
+    figure = first.get_figure(root=True)
+    assert figure
+    return figure
+
+
+def _shape(chart: Chart) -> tuple[int, int, bool]:
+    """The rows and columns of panels, and whether each has a strip below it."""
+    count = sum(not panel.strip for panel in chart.panels)
+    columns = min(chart.columns or _columns(count, chart.bare), count)
+    return math.ceil(count / columns), columns, count < len(chart.panels)
+
+
+def _places(chart: Chart, new_grid: Callable[..., GridSpecBase]) -> list[SubplotSpec]:
+    rows, columns, strips = _shape(chart)
+    ratios = [1, _STRIP] * rows if strips else [1] * rows
+    grid = new_grid(len(ratios), columns, height_ratios=ratios)
+    cells = (divmod(index // (1 + strips), columns) for index in range(len(chart.panels)))
+    return [
+        grid[row * (1 + strips) + panel.strip, column]
+        for (row, column), panel in zip(cells, chart.panels, strict=True)
+    ]
 
 
 def _draw(chart: Chart, axes: Sequence[Axes], sizes: Sequence[tuple[float, float]]) -> None:
@@ -120,7 +143,7 @@ def _draw(chart: Chart, axes: Sequence[Axes], sizes: Sequence[tuple[float, float
             ax.set_axis_off()
             continue
         ax.set_xlabel(literal(_fitted(panel.x.label, width + 8, "label")))
-        ax.set_ylabel(literal(_fitted(panel.y.label, height, "label")))
+        ax.set_ylabel(literal(_fitted(panel.y.label, height * 1.1, "label")))
         set_ticks(ax, "x", panel.x, width)
         set_ticks(ax, "y", panel.y, height)
         if panel.y.categories:
@@ -134,10 +157,12 @@ def _draw(chart: Chart, axes: Sequence[Axes], sizes: Sequence[tuple[float, float
         bar.formatter = PrintedNumbers()
 
 
-def _drop_repeats(places: dict[tuple[int, int], Axes], panels: dict[Axes, Panel]) -> None:
+def _drop_repeats(chart: Chart, axes: list[Axes], places: list[SubplotSpec]) -> None:
     """Leave out what the panel to the left, or the one below, already says."""
-    for (row, column), ax in places.items():
-        left, below = places.get((row, column - 1)), places.get((row + 1, column))
+    panels = dict(zip(axes, chart.panels, strict=True))
+    at = {(p.rowspan[0], p.colspan[0]): ax for p, ax in zip(places, axes, strict=False)}
+    for (row, column), ax in at.items():
+        left, below = at.get((row, column - 1)), at.get((row + 1, column))
         if left and panels[left].y.label == panels[ax].y.label:
             ax.set_ylabel("")
             if ax.get_shared_y_axes().joined(ax, left):
@@ -185,7 +210,7 @@ def _norms(panels: list[Panel]) -> dict[str, Normalize]:
 
 
 def _font(part: str) -> FontProperties:
-    return FontProperties(size=rcParams["legend.fontsize" if part == "key" else f"axes.{part}size"])
+    return font_of("legend.fontsize" if part == "key" else f"axes.{part}size")
 
 
 def _fitted(text: str, width: float, part: str) -> str:
@@ -208,8 +233,8 @@ def _legend(keys: dict[str, Look], width: float) -> dict[str, Any]:
     if not keys:
         return {}
     font = _font("key")
-    parts = ("handlelength", "handletextpad", "columnspacing")
-    handle, pad, gap = (rcParams[f"legend.{part}"] * font.get_size_in_points() for part in parts)
+    parts: Any = ("legend.handlelength", "legend.handletextpad", "legend.columnspacing")
+    handle, pad, gap = (rcParams[part] * font.get_size_in_points() for part in parts)
     if not any(look.width for look in keys.values()):
         handle = 1.3 * font.get_size_in_points()
     entries = [(wrap(text, width - handle - pad, font, 1), look) for text, look in keys.items()]

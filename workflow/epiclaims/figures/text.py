@@ -2,13 +2,15 @@
 
 import re
 from functools import lru_cache
+from typing import Any
 
+from matplotlib import rcParams
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from epiclaims.errors import printable
 
-_LEADING = 1.3
+LEADING = 1.3
 _LONGEST = 400
 _SUBSCRIPT = re.compile(r"(?<=\b[^\W_])_([^\W_]+)\b")
 
@@ -23,6 +25,11 @@ def subscripted(text: str) -> str:
     return _SUBSCRIPT.sub(r"$_{\1}$", literal(text))
 
 
+def font_of(setting: Any) -> FontProperties:
+    """The font of one of the style sheet's sizes, such as `axes.labelsize`."""
+    return FontProperties(size=rcParams[setting])
+
+
 @lru_cache(maxsize=4096)
 def text_width(text: str, font: FontProperties) -> float:
     measure = text_to_path.get_text_width_height_descent
@@ -30,7 +37,7 @@ def text_width(text: str, font: FontProperties) -> float:
 
 
 def text_height(text: str, font: FontProperties) -> float:
-    return (text.count("\n") + 1) * font.get_size_in_points() * _LEADING if text else 0.0
+    return (text.count("\n") + 1) * font.get_size_in_points() * LEADING if text else 0.0
 
 
 def wrap(text: str, width: float, font: FontProperties, most: int = 3) -> str:
@@ -38,6 +45,10 @@ def wrap(text: str, width: float, font: FontProperties, most: int = 3) -> str:
     text = printable(text[:_LONGEST])
     if text_width(text, font) <= width:
         return text
+    if text.endswith(")") and " (" in text and most > 1:  # a unit gets the second line
+        two = "\n(".join(text.rsplit(" (", 1))
+        if text_width(two, font) <= width:
+            return two
     lines = [""]
     for word in text.split(" "):
         longer = f"{lines[-1]} {word}".lstrip(" ")
