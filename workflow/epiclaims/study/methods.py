@@ -51,7 +51,7 @@ _KIND_KEYS = {
 _RECORDS = (
     Method(
         "difference",
-        "deterministic.difference",
+        "deterministic.runs",
         "deterministic",
         label="difference equation",
         phrase="difference equations",
@@ -62,7 +62,7 @@ _RECORDS = (
     ),
     Method(
         "ode",
-        "deterministic.ode",
+        "deterministic.runs",
         "deterministic",
         label="ODE",
         phrase="differential equations",
@@ -70,7 +70,7 @@ _RECORDS = (
     ),
     Method(
         "rk2",
-        "deterministic.rk2",
+        "deterministic.runs",
         "deterministic",
         label="midpoint rule",
         phrase="the midpoint rule",

@@ -2,7 +2,8 @@
 
 import ctypes
 import threading
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -52,10 +53,21 @@ class Kernel:
             passes.run(module, llvm.create_pass_builder(machine, options))
             self._engine = llvm.create_mcjit_compiler(module, machine)
             self._engine.finalize_object()
-            address = self._engine.get_function_address("kernel")
+            self.address: int = self._engine.get_function_address("kernel")
         types = [_C_TYPES[argument.kind] for argument in code.arguments]
-        self._function = ctypes.CFUNCTYPE(None, *types)(address)
+        self._function = ctypes.CFUNCTYPE(None, *types)(self.address)
 
     def __call__(self, *args: Any) -> None:
         """Arrays are passed by address, so they must have the layout that the code expects."""
-        self._function(*(arg.ctypes.data if isinstance(arg, np.ndarray) else arg for arg in args))
+        self._function(*map(_passed, args))
+
+    def bound(self, *args: Any) -> Callable[[], None]:
+        """The call with these arguments, to be made many times. It keeps the arrays alive."""
+        types = self._function.argtypes
+        call = partial(self._function, *(t(_passed(a)) for t, a in zip(types, args, strict=True)))
+        vars(call)["keeps"] = self, args
+        return call
+
+
+def _passed(arg: Any) -> Any:
+    return arg.ctypes.data if isinstance(arg, np.ndarray) else arg

@@ -46,6 +46,9 @@ class Segments(NamedTuple):
             np.insert(self.end, index, left),
         )
 
+    def take(self, index: Indices) -> Segments:
+        return Segments(self.step[index], self.start[index], self.end[index])
+
     def ends(self) -> Floats:
         return np.stack([self.start, self.end], axis=1)
 
@@ -61,9 +64,10 @@ def along(run: Run, steps: Steps, quantity: Quantity) -> Along:
 
     def values(step: Indices, times: Floats) -> Floats:
         if isinstance(quantity, Program):
-            (found,) = quantity.evaluate(steps.values(model, quantity.inputs, step[:, None], times))
-            return found if found.shape == times.shape else np.broadcast_to(found, times.shape)  # type: ignore[no-any-return]
-        named = steps.values(model, model.names, np.repeat(step, times.shape[1]), times.ravel())
+            (found,) = quantity.evaluate(steps.values(model, quantity.inputs, step, times))
+            return found if found.shape == times.shape else np.broadcast_to(found, times.shape)
+        flat = np.repeat(step, times.shape[1]), times.reshape(-1, 1)
+        named = {n: v[:, 0] for n, v in steps.values(model, model.names, *flat).items()}
         with np.errstate(all="ignore"):
             return np.broadcast_to(quantity(named), times.size).astype(float).reshape(times.shape)
 
@@ -96,7 +100,7 @@ def resolve(segments: Segments, values: Along) -> Segments:
     """Halve segments until the quantity is close to a polynomial on each."""
     index = np.arange(len(segments.step))
     for _ in range(_HALVINGS):
-        step, start, end = (column[index] for column in segments)
+        step, start, end = segments.take(index)
         middle = (start + end) / 2
         pairs = (start, end), (start, middle), (middle, end)
         with np.errstate(invalid="ignore"):
@@ -149,7 +153,7 @@ def _cut_at_changes(segments: Segments, values: Along) -> Segments:
     for _ in range(_CHANGES):
         if not len(index):
             break
-        step, left, right = (column[index] for column in segments)
+        step, left, right = segments.take(index)
         row = np.arange(len(index))
         for _ in range(20):
             grid = _spread(left, right, _GRID)
@@ -175,8 +179,7 @@ def _spread(left: Floats, right: Floats, shares: Floats) -> Floats:
 
 def _cut_in_time(run: Run, steps: Steps, segments: Segments, program: Program) -> Segments:
     """A quantity may read `t` in ways that the rates don't, so that the steps are too long."""
-    span = float(segments.start.min()), float(segments.end.max())
-    lists, kind = restart_times(run, program, steps.parameters, *span)
+    lists, kind = restart_times(run, program, steps.parameters, 0.0, run.until)
     kinds = kind[steps.stage[segments.step]]
     index, cuts = [], []
     for each, times in enumerate(lists):

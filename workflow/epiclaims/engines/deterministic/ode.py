@@ -1,120 +1,111 @@
-"""Ordinary differential equations by LSODA, which turns to a stiff method when it needs one."""
+"""Differential equations: each run of a batch to its next event, timed or triggered."""
 
-import math
-import warnings
-from bisect import bisect_right
-from itertools import pairwise
+from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
-from epiclaims.engines.deterministic.dynamics import Dynamics, State, trace
-from epiclaims.engines.solution import Solution
-from epiclaims.errors import InputError
-from epiclaims.model.intervals import surge_times, switch_times
-from epiclaims.model.run import Floats, Run
+from epiclaims.engines.deterministic import locate
+from epiclaims.engines.deterministic.dop853 import Control
+from epiclaims.engines.deterministic.equations import equations_of
+from epiclaims.engines.deterministic.faults import Faults
+from epiclaims.engines.deterministic.integrator import TOLERANCE, Integrator, Leg
+from epiclaims.engines.deterministic.restarts import cuts
+from epiclaims.engines.deterministic.steps import TERMS, Steps, first_row
+from epiclaims.engines.events import Batch, Members
+from epiclaims.model.run import Floats
 
-_RELATIVE = 1e-11
-# Absolute tolerances as shares of the largest compartment, each with the evaluations it may
-# spend. The first follows a deep trough between waves. The second is for rates whose own
-# rounding is coarser than that, such as one that reads 1 - I.
-_ATTEMPTS = ((1e-40, 150_000), (1e-14, 3_000_000))
 _ROUNDING = 1e-8
 
 
-class _Stalled(Exception):
-    """The solver gave up, at the time and state in `args`."""
+class Solver:
+    """`advance` is for `events.follow`. It fills `rows`, and `steps` if they are recorded."""
+
+    terms = TERMS
+
+    def __init__(
+        self, batch: Batch, times: Floats, record: bool, coarse: bool = False, lifted: bool = False
+    ) -> None:
+        self._run = run = batch.runs[0]
+        count, tolerance = len(batch.times), TOLERANCE * (100 if coarse else 1)
+        equations = equations_of(run.model)
+        self._integrator = Integrator(
+            equations, count, times, run.until, tolerance=tolerance, lifted=lifted
+        )
+        self._conditions = [run.model.program([trigger.condition]) for trigger in run.triggers]
+        self._horizon = np.full(count, run.until / 4)  # how far to look ahead for a trigger
+        self.rows, self.sank = self._integrator.rows, self._integrator.sank
+        self.steps: list[Steps] | None = [] if record else None
+
+    def advance(self, batch: Batch, members: Members, ends: Floats) -> None:
+        starts, watching = batch.times[members], batch.watching[members].any(axis=1)
+        watches = bool(watching.any())
+        if watches:
+            horizon = starts + self._horizon[members]
+            ends = np.where(watching & (horizon < ends * (1 - 1e-9)), horizon, ends)
+        states, parameters = batch.states[members], batch.parameters[members]
+        leg = self._integrator.leg(
+            members, states, parameters, cuts(self._run, parameters, starts, ends)
+        )
+        self._integrator.finish(leg, self.steps is not None or watches)
+        if watches and leg.steps:
+            self._stop_at_changes(batch, members, leg)
+        for position, stall in sorted(leg.stalls.items()):
+            faults = Faults(batch.run(members[position]), parameters[position])
+            if not stall.finite:
+                raise faults.not_finite(stall.time, stall.state)
+            largest = max(1.0, np.abs(batch.states[members[position]]).max())
+            raise faults.stuck(stall.time, grows=np.abs(stall.state).max() > 1e9 * largest)
+        check_signs(batch, members, leg, self._integrator)
+        batch.times[members], batch.states[members] = leg.controls[:, Control.TIME], leg.states
+        if self.steps is not None:
+            self.steps += leg.steps
+
+    def _stop_at_changes(self, batch: Batch, members: Members, leg: Leg) -> None:
+        """Take each run back to the first moment at which a condition reads differently."""
+        steps, starts = Steps.join(leg.steps), batch.times[members]
+        stops = np.full(len(members), np.inf)
+        for index, condition in enumerate(self._conditions):
+            (step,) = np.nonzero(batch.watching[steps.run, index])
+            segments = locate.Segments(step, steps.start[step], steps.end[step])
+            segments = locate.smooth(self._run, steps, segments, condition)
+            times, run = segments.ends(), steps.run[segments.step]
+            holds = locate.along(self._run, steps, condition)(segments.step, times) != 0
+            changed = holds != batch.conditions[run, index, None]
+            changed &= times > batch.times[run, None]
+            first = np.where(changed, times, np.inf).min(axis=1)
+            np.minimum.at(stops, np.searchsorted(members, run), first)
+        stop = stops[np.searchsorted(members, steps.run)]
+        (last,) = np.nonzero((steps.start < stop) & (stop <= steps.end))
+        stopped = np.searchsorted(members, steps.run[last])
+        leg.states[stopped] = steps.states(last, stop[last])
+        leg.controls[stopped, Control.TIME] = stop[last]
+        leg.steps = [replace(steps, end=np.minimum(steps.end, stop)).take(steps.start < stop)]
+        leg.stalls = {key: stall for key, stall in leg.stalls.items() if stops[key] == np.inf}
+        reach = 2 * (leg.controls[:, Control.TIME] - starts)
+        shortest = np.maximum(self._horizon[members] / 2, self._run.until * 1e-6)
+        self._horizon[members] = np.maximum(shortest, reach)
 
 
-def solve(run: Run) -> Solution:
-    return trace(run, _advance)
-
-
-def _advance(dynamics: Dynamics, state: State, start: float, targets: list[float]) -> list[State]:
-    states: list[State] = []
-    for left, right in pairwise(_cuts(dynamics, start, targets[-1])):
-        inside = targets[len(states) : bisect_right(targets, right)]
-        *reached, state = _integrate(dynamics, state, [left, *inside, right])
-        states += reached
-    return states
-
-
-def _cuts(dynamics: Dynamics, start: float, end: float) -> list[float]:
-    """Times to restart at, so that no switch or surge of a rate is stepped over."""
-    model, parameters = dynamics.run.model, dynamics.parameters
-    if not model.reads_time or start == end:
-        return [start, end]
-    switches = switch_times(model.rates, parameters, start, end, dynamics.run.place("model"))
-    cuts = [start]
-    for left, right in pairwise([start, *switches, end]):
-        cuts += [*surge_times(model.rates, parameters, *_interior(left, right)), right]
-    return cuts
-
-
-def _interior(left: float, right: float) -> tuple[float, float]:
-    """A stretch without the floats at its ends, which may lie on the far side of a switch."""
-    margin = min(32 * math.ulp(right), (right - left) / 2)
-    return left + margin, right - margin
-
-
-def _integrate(dynamics: Dynamics, state: State, times: list[float]) -> list[State]:
-    """The state at each of `times` but the first."""
-    if times[0] == times[-1]:
-        return [state] * (len(times) - 1)
-    for tolerance, budget in _ATTEMPTS:
-        try:
-            path = _lsoda(dynamics, state, times, tolerance, budget)
-            break
-        except _Stalled as stalled:
-            time, last = stalled.args
-    else:
-        grows = max(map(abs, last)) > 1e9 * max(1.0, *state)
-        why = "the state grows without bound" if grows else "a rate may jump back and forth there"
-        cause = f"the solver can't get past t = {time:g} in {dynamics.run.label}: {why}"
-        raise InputError(cause, dynamics.run.place("method"))
-    states: list[State] = path.tolist()
-    for row in np.flatnonzero(path.min(axis=1) < -_ROUNDING * np.abs(path).max())[:1]:
-        hint = "make the rate vanish as the compartment empties"
-        dynamics.check_sign(times[row], states[max(row - 1, 0)], states[row], _ROUNDING, hint)
-    return states[1:]
-
-
-def _lsoda(
-    dynamics: Dynamics, start: State, times: list[float], tolerance: float, budget: int
-) -> Floats:
-    origin, length = times[0], times[-1] - times[0]
-    first, last = _interior(origin, times[-1])
-    zero = [0.0] * len(start)
-    latest, calls = (origin, start), 0
-
-    def derivative(values: Floats, elapsed: float) -> State:
-        nonlocal latest, calls
-        time, state = min(max(origin + elapsed, first), last), values.tolist()
-        latest, calls = (time, state), calls + 1
-        if calls > budget:
-            raise _Stalled(*latest)
-        slope = dynamics.step(zero, dynamics.rates(time, state))
-        if not math.isfinite(sum(slope)):
-            # A trial step may dip just below zero, where sqrt(I) has no value.
-            state = [max(value, 0.0) for value in state]
-            slope = dynamics.step(zero, dynamics.rates(time, state))
-            dynamics.check_finite(time, state, slope)
-        return slope
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
-        try:
-            path: Floats = odeint(
-                derivative,
-                start,
-                np.array(times) - origin,
-                rtol=_RELATIVE,
-                atol=tolerance * (max(map(abs, start)) or 1.0),
-                tcrit=[length],
-                h0=length * 1e-12,
-                hmax=length / 16 if dynamics.run.model.reads_time else 0.0,
-                mxstep=budget,
-            )
-        except ODEintWarning:
-            raise _Stalled(*latest) from None
-    return path
+def check_signs(batch: Batch, members: Members, leg: Leg, integrator: Integrator) -> None:
+    """Refuse a compartment below 0 at an output time, or where a run has stopped."""
+    model, times = batch.runs[0].model, integrator.times
+    starts, ends, size = (
+        batch.times[members],
+        leg.controls[:, Control.TIME],
+        len(model.compartments),
+    )
+    first, stop, states = first_row(times, starts), first_row(times, ends), leg.states[:, :size]
+    rows = integrator.rows[members, first.min() : stop.max(), :size]
+    if batch.runs[0].spec.allow_negative or min(rows.min(initial=0.0), states.min()) >= 0:
+        return
+    lowest = np.minimum(rows.min(axis=(1, 2), initial=0.0), states.min(axis=1))
+    for position in np.flatnonzero(lowest < -_ROUNDING * np.abs(states).max(axis=1)):
+        member, passed = members[position], slice(first[position], stop[position])
+        parts = batch.states[member], integrator.rows[member, passed], leg.states[position]
+        path, moments = np.vstack(parts)[:, :size], [*times[passed], ends[position]]
+        for row in np.flatnonzero(path[1:].min(axis=1) < -_ROUNDING * np.abs(path).max()):
+            faults = Faults(batch.run(member), leg.parameters[position, : len(model.parameters)])
+            hint = "make the rate vanish as the compartment empties"
+            raise faults.negative(moments[row], path[row], path[row + 1], hint)

@@ -1,70 +1,56 @@
 """Difference equations in many-digit arithmetic, to tell a map's behaviour from its rounding."""
 
-import operator
-from collections.abc import Callable, Mapping
-from typing import Any
-
 import mpmath
 import numpy as np
 
 from epiclaims import limits
-from epiclaims.engines.deterministic.dynamics import Dynamics
-from epiclaims.engines.solution import Solution
+from epiclaims.engines.deterministic.faults import Faults
+from epiclaims.engines.deterministic.stepping import MAP_HINT, ROUNDING, Stepper
+from epiclaims.engines.deterministic.steps import Steps
+from epiclaims.engines.events import Batch, Members
 from epiclaims.errors import InputError
-from epiclaims.model.expressions import Call, Expr, Name, Number, Op
-from epiclaims.model.run import Run
-
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
-    "^": operator.pow, "neg": operator.neg, "abs": abs, "min": min, "max": max,
-    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-    "==": operator.eq, "!=": operator.ne, "not": operator.not_,
-    "and": lambda a, b: bool(a and b), "or": lambda a, b: bool(a or b),
-    "exp": mpmath.exp, "log": mpmath.log, "sqrt": mpmath.sqrt, "sin": mpmath.sin, "cos": mpmath.cos,
-}  # fmt: skip
+from epiclaims.model.run import Floats, Run
 
 
-def solve(run: Run) -> Solution:
+class PreciseStepper(Stepper):
+    """For runs with no events."""
+
+    def __init__(self, batch: Batch, times: Floats, record: bool) -> None:
+        run = batch.runs[0]
+        if run.triggers or any(r.events for r in batch.runs) or run.until > limits.PRECISE_STEPS:
+            cause = f"'digits' takes no events, and at most {limits.PRECISE_STEPS:,} steps"
+            raise InputError(cause, run.place("digits"))
+        super().__init__(batch, times, record)
+
+    def advance(self, batch: Batch, members: Members, ends: Floats) -> None:
+        for member in members:
+            run, parameters = batch.run(member), batch.parameters[member]
+            path = _iterate(run, batch.states[member].tolist(), parameters.tolist())
+            self.rows[member] = path[self._times.astype(int)]
+            batch.times[member], batch.states[member] = run.until, path[-1]
+            if self.steps is not None:
+                start, terms = np.arange(run.until), np.stack([path[:-1], path[1:]], axis=1)
+                first = np.zeros(len(start), np.intp)
+                steps = first + member, start, start + 1, np.ones(len(start)), terms, first
+                self.steps.append(Steps(*steps, parameters[None]))
+
+
+def _iterate(run: Run, initial: list[float], parameters: list[float]) -> Floats:
     """Numbers are taken as their shortest decimals, so 0.79 is exactly 79/100."""
-    if run.events or run.until > limits.PRECISE_STEPS:
-        cause = f"'digits' takes no events, and at most {limits.PRECISE_STEPS:,} steps"
-        raise InputError(cause, run.place("digits"))
-    model, checks = run.model, Dynamics(run, run.parameters)
+    model, faults, rows = run.model, Faults(run, parameters), [initial]
     with mpmath.workdps(run.spec.digits):
-        parameters = {name: _decimal(value) for name, value in run.parameters.items()}
-        state = [_decimal(value) for value in run.initial]
-        rows = [list(run.initial)]
+        names, numbers = (*model.compartments, *model.parameters), (*initial, *parameters)
+        values = {name: mpmath.mpf(repr(x)) for name, x in zip(names, numbers, strict=True)}
         for time in range(int(run.until)):
-            # Faults are found in doubles, before a number can grow too large to work with.
-            trial = checks.step(rows[-1], checks.rates(time, rows[-1]))
-            checks.check_finite(time, rows[-1], trial)
-            values = parameters | dict(zip(model.compartments, state, strict=True))
-            try:
-                rates = [_value(rate, values | {"t": mpmath.mpf(time)}) for rate in model.rates]
-            except (ArithmeticError, TypeError):
-                cause = f"a rate has no finite value at t = {time} in {run.label}"
-                raise InputError(cause, run.place("digits")) from None
-            for rate, change in zip(rates, model.stoichiometry, strict=True):
-                state = [value + count * rate for value, count in zip(state, change, strict=True)]
-            rows.append([float(value) for value in state])
-            checks.check_sign(time, rows[-2], rows[-1], 1e-12, "cap the rate with min(…)")
-    return Solution({"value": np.array(rows)[run.times.astype(int)]})
-
-
-def _decimal(value: float) -> Any:
-    return mpmath.mpf(repr(value))
-
-
-def _value(expr: Expr, values: Mapping[str, Any]) -> Any:
-    match expr:
-        case Number(value):
-            return _decimal(value)
-        case Name(name):
-            return values[name]
-        case Op("if", (test, then, otherwise)):
-            return _value(then if _value(test, values) else otherwise, values)
-        case Op(operation, args) | Call(operation, args):
-            result = mpmath.mpf(_OPERATIONS[operation](*(_value(arg, values) for arg in args)))
-            if abs(result) > 1e308:
-                raise OverflowError
-            return result
+            rates = model.rate_program.precise(values | {"t": mpmath.mpf(time)})
+            for rate, flow in zip(rates, model.flows, strict=True):
+                for name, change in flow.net.items():
+                    values[name] += change * rate
+            state, after = rows[-1], [float(values[name]) for name in model.compartments]
+            if not np.isfinite(after).all():
+                raise faults.not_finite(time, state)
+            rounding = ROUNDING * max(map(abs, (*state, *after)))
+            if min(after) < -rounding and not run.spec.allow_negative:
+                raise faults.negative(time, state, after, MAP_HINT)
+            rows.append(after)
+    return np.array(rows)

@@ -13,6 +13,24 @@ from epiclaims.model.program import Operand, Program
 from epiclaims.model.run import Floats, Run
 
 
+def cuts(run: Run, parameters: Floats, starts: Floats, ends: Floats) -> Floats:
+    """For each row of `parameters`: its start, its restarts and its end, which may be repeated."""
+    lists: list[Floats] = []
+    program = run.model.rate_program
+    if "t" in program.inputs:
+        lists, kind = restart_times(run, program, parameters, 0.0, run.until)
+        first, last = starts.min(), ends.max()
+        lists = [times[(times > first) & (times < last)] for times in lists]
+    found = np.empty((len(starts), 2 + max(map(len, lists), default=0)))
+    found[:, 0], found[:, -1] = starts, ends
+    if found.shape[1] > 2:
+        padded = np.full((len(lists), found.shape[1] - 2), np.inf)
+        for row, times in zip(padded, lists, strict=True):
+            row[: len(times)] = times
+        found[:, 1:-1] = np.clip(padded[kind], starts[:, None], ends[:, None])
+    return found
+
+
 def restart_times(
     run: Run, program: Program, parameters: Floats, start: float, end: float
 ) -> tuple[list[Floats], Indices]:

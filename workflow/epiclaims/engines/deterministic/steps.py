@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epiclaims.engines.compiler.code import REAL, WHOLE, Code, Value
+from epiclaims.engines.compiler.machine import Kernel
+from epiclaims.engines.events import Batch
 from epiclaims.model.flows import Model
 from epiclaims.model.run import Floats
 
 Indices = NDArray[np.intp]
 TERMS = 8
 """Of an ODE's polynomial. A stepping method has only the first two, which make a line."""
+_SAME_TIME = 1e-14  # a time within rounding of an event is the event's: 0.3, for one at 0.1 * 3
+
+
+def first_row(times: Floats, moments: Floats | float) -> Indices:
+    """The first of some sorted times that is at or after each moment."""
+    return times.searchsorted(moments * (1 - _SAME_TIME))
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,15 @@ class Steps:
     def __len__(self) -> int:
         return len(self.run)
 
+    @staticmethod
+    def at_rest(batch: Batch, terms: int) -> Steps:
+        """A step of no length for each member, where it is."""
+        count, size = batch.states.shape
+        polynomials, each = np.zeros((count, terms, size)), np.arange(count)
+        polynomials[:, :2] = batch.states[:, None]
+        times = batch.times
+        return Steps(each, times, times, np.ones(count), polynomials, each, batch.parameters)
+
     def take(self, chosen: Any) -> Steps:
         parts = (getattr(self, field.name)[chosen] for field in fields(self)[:-1])
         return Steps(*parts, self.parameters)  # type: ignore[call-arg]
@@ -42,8 +61,6 @@ class Steps:
     @staticmethod
     def join(parts: Sequence[Steps]) -> Steps:
         """Parts that follow each other in time."""
-        if len(parts) == 1:
-            return parts[0]
         offsets = np.cumsum([0, *(len(part.parameters) for part in parts)])
         columns = {
             field.name: np.concatenate([getattr(part, field.name) for part in parts])
@@ -55,36 +72,75 @@ class Steps:
             return joined
         return joined.take(np.argsort(joined.run, kind="stable"))
 
+    def find(self, run: Indices, time: Floats, before: bool = False) -> Indices:
+        """The step of each run at each time: the one after an event, or else the one `before`."""
+        if not before:
+            return self._keys.searchsorted(run + 1j * time * (1 + _SAME_TIME), side="right") - 1
+        step = self._keys.searchsorted(run + 1j * time * (1 - _SAME_TIME))
+        return np.where(time > 0, step - 1, step)
+
+    @cached_property
+    def _keys(self) -> NDArray[np.complex128]:
+        return self.run + 1j * self.start  # complex numbers sort by one part and then the other
+
     def states(self, step: Indices, time: Floats) -> Floats:
         """By (time, compartment)."""
-        return interpolate(self.terms[step].swapaxes(0, 1), self._share(step, time)[:, None])
+        return self._columns(np.arange(self.terms.shape[2]), step, time[:, None])[:, :, 0].T
 
     def values(
-        self, model: Model, names: Iterable[str], step: Indices, time: Floats
+        self, model: Model, names: frozenset[str], step: Indices, times: Floats
     ) -> dict[str, Floats]:
-        """Compartments, parameters and `t`, by name. `step` broadcasts against `time`."""
-        share, wanted = self._share(step, time), set(names)
-        values = {"t": time}
-        for index, name in enumerate(model.compartments):
-            if name in wanted:
-                values[name] = interpolate(self.terms[:, :, index].T[:, step], share)
-        for index, name in enumerate(model.parameters):
-            if name in wanted:
-                values[name] = self.parameters[self.stage[step], index]
-        return values
+        """Compartments, parameters and `t`, by name, at a row of times in each step."""
+        compartments, columns, parameters = _wanted(model, names)
+        values = dict(zip(compartments, self._columns(columns, step, times), strict=True))
+        if parameters:
+            stage = self.stage[step, None]
+            values |= {name: self.parameters[stage, index] for name, index in parameters}
+        return values | {"t": times}
 
-    def _share(self, step: Indices, time: Floats) -> Floats:
-        return (time - self.start[step]) / self.length[step]
+    def _columns(self, columns: Indices, step: Indices, times: Floats) -> Floats:
+        shares = np.ascontiguousarray((times - self.start[step, None]) / self.length[step, None])
+        found, terms = np.empty((len(columns), *shares.shape)), self.terms
+        strides = [stride // 8 for stride in terms.strides]
+        step = np.ascontiguousarray(step, np.int64)
+        _interpolator(terms.shape[1])(*found.shape, columns, step, shares, terms, *strides, found)
+        return found
 
 
-def interpolate(terms: Floats, x: Floats) -> Floats:
+def interpolate(terms: Sequence[Any] | Floats, x: Any) -> Any:
     """The state at a share `x` of a step, in the form of Hairer and Wanner's DOP853.
 
     The first two terms are the states at the ends, a and b. With the others, it is
     a + x (b - a + (1 - x) (c + x (d + (1 - x) (e + …)))).
     """
-    rest = 1 - x
-    bend: Any = 0.0
+    rest, bend = 1 - x, 0.0
     for index in range(len(terms) - 1, 1, -1):
         bend = (bend + terms[index]) * (x if index % 2 else rest)
-    return np.where(x == 1, terms[1], terms[0] + x * (terms[1] - terms[0] + bend))
+    value = terms[0] + x * (terms[1] - terms[0] + bend)
+    return x.equals(1).choose(terms[1], value) if isinstance(x, Value) else value
+
+
+@lru_cache(maxsize=256)
+def _wanted(
+    model: Model, names: Collection[str]
+) -> tuple[list[str], Indices, list[tuple[str, int]]]:
+    columns = [index for index, name in enumerate(model.compartments) if name in names]
+    parameters = [(name, index) for index, name in enumerate(model.parameters) if name in names]
+    return [model.compartments[i] for i in columns], np.array(columns, np.int64), parameters
+
+
+@cache
+def _interpolator(count: int) -> Kernel:
+    code = Code()
+    width, height, depth = (code.argument(WHOLE) for _ in range(3))
+    columns, steps = code.array_argument(WHOLE), code.array_argument(WHOLE)
+    shares, terms = code.array_argument(REAL), code.array_argument(REAL)
+    by_step, by_term, by_column = (code.argument(WHOLE) for _ in range(3))
+    found = code.array_argument(REAL)
+    with code.each(height) as row, code.each(width) as column:
+        first = steps[row] * by_step + columns[column] * by_column
+        polynomial = [terms[first + by_term * term] for term in range(count)]
+        with code.each(depth) as i:
+            value = interpolate(polynomial, shares[row * depth + i])
+            found[(column * height + row) * depth + i] = value
+    return Kernel(code)

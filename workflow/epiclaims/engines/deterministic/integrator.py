@@ -1,0 +1,171 @@
+"""Integrate many runs between events: explicitly where that is quick, or by a stiff method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from epiclaims.engines.deterministic import dop853
+from epiclaims.engines.deterministic.dop853 import HEAD, Control
+from epiclaims.engines.deterministic.equations import LANES, SLOTS, Equations
+from epiclaims.engines.deterministic.steps import TERMS, Indices, Steps, first_row
+from epiclaims.engines.deterministic.stiff import Lsoda, Stalled
+from epiclaims.model.run import Floats
+
+TOLERANCE = 1e-11
+_REVIEW = 2_048  # steps between looks at a run's progress
+_WORTH_CHANGING = 8_000  # steps left: fewer cost less than a start of the stiff method
+_HOPELESS = 5_000_000
+_NOTHING = np.empty(0)
+
+
+@dataclass
+class Leg:
+    """Some runs, on their way to the next event. `states` and `controls` change as they go."""
+
+    states: Floats
+    parameters: Floats
+    cuts: Floats
+    """For each run: its start, the times at which to restart, and its end."""
+    controls: Floats
+    steps: list[Steps] = field(default_factory=list)
+    stalls: dict[int, Stalled] = field(default_factory=dict)
+    """By position in the leg."""
+
+
+class Integrator:
+    """It writes `rows`, by (run, time, compartment), as the runs pass `times`."""
+
+    def __init__(
+        self,
+        equations: Equations,
+        count: int,
+        times: Floats,
+        span: float,
+        *,
+        tolerance: float = TOLERANCE,
+        lifted: bool = False,
+        budget: float = 20_000_000,
+        fewest: int = 32,
+    ) -> None:
+        """With `lifted`, no compartment is let fall to where it could not be followed.
+
+        A run takes from `fewest` to `budget` steps over the `span` of time.
+        """
+        self._equations, self._longest = equations, span / fewest
+        self._tolerance, self._lifted, self._budget = tolerance, lifted, budget
+        self.times = np.ascontiguousarray(times, float)
+        self.rows = np.zeros((count, len(times), len(equations.states)))
+        self.sank = np.zeros(count, bool)
+        """Whether a compartment fell too low to be followed."""
+
+    def leg(self, runs: Indices, states: Floats, parameters: Floats, cuts: Floats) -> Leg:
+        controls = np.zeros((len(runs), len(Control)))
+        amounts = np.abs(states[:, : len(self._equations.plain.states)])
+        controls[:, Control.RUN], controls[:, Control.TIME] = runs, cuts[:, 0]
+        controls[:, Control.LENGTH], controls[:, Control.ALLOWED] = self._longest / 8, _REVIEW
+        controls[:, Control.LOW] = amounts.min(axis=1, where=amounts > 0, initial=1.0)
+        controls[:, Control.ROW] = first_row(self.times, cuts[:, 0])
+        controls[:, Control.STOP_ROW] = first_row(self.times, cuts[:, -1])
+        return Leg(states, parameters, cuts, controls)
+
+    def finish(self, leg: Leg, record: bool = False) -> None:
+        for position in self.explicitly(leg, record):
+            self._stiffly(leg, position, record)
+
+    def explicitly(self, leg: Leg, record: bool = False) -> list[int]:
+        """Go as far as is worth while. Returns the positions of the runs that are left."""
+        left: list[int] = []
+        controls = leg.controls
+        reviewed = leg.cuts[:, 0].copy()
+        while True:
+            self._step(leg, record)
+            (unfinished,) = np.nonzero(controls[:, Control.TIME] < leg.cuts[:, -1])
+            if len(unfinished) == len(left):
+                sank = controls[:, Control.LOW] < 1e3 * dop853.FLOOR
+                self.sank[controls[sank, Control.RUN].astype(np.intp)] = True
+                return sorted(left)
+            for position in np.setdiff1d(unfinished, left).tolist():
+                control = controls[position]
+                if control[Control.TRIED] < control[Control.ALLOWED]:
+                    continue  # the record was full
+                if control[Control.ALLOWED] > 0 and self._goes_on(
+                    leg, position, reviewed[position]
+                ):
+                    control[Control.ALLOWED] += _REVIEW
+                    control[Control.REJECTED], reviewed[position] = 0, control[Control.TIME]
+                else:
+                    left.append(position)
+
+    def _step(self, leg: Leg, record: bool) -> None:
+        (count, size), constants = leg.states.shape, leg.parameters.shape[1]
+        width = HEAD + TERMS * size
+        capacity = min(count * _REVIEW, 2**22 // width) + LANES if record else 0
+        kept, recorded = np.empty((capacity, width)) if record else _NOTHING, np.zeros(1, np.int64)
+        dop853.kernel()(
+            self._equations.kernel.address, count, size, len(self._equations.plain.states),
+            constants, leg.states, leg.parameters, leg.controls, leg.cuts, leg.cuts.shape[1],
+            self.times, self.rows, len(self.times), kept, capacity, recorded,
+            _aligned(size * SLOTS * LANES), _aligned(constants * LANES),
+            self._tolerance, self._longest, 1e3 * dop853.FLOOR if self._lifted else 0.0,
+        )  # fmt: skip
+        if recorded[0]:
+            kept = kept[np.argsort(kept[: recorded[0], 0], kind="stable")]
+            run, start, end = kept[:, 0].astype(np.intp), kept[:, 1], kept[:, 2]
+            terms = kept[:, HEAD:].reshape(-1, TERMS, size)
+            stage = np.searchsorted(leg.controls[:, Control.RUN], run)
+            leg.steps.append(Steps(run, start, end, end - start, terms, stage, leg.parameters))
+
+    def _goes_on(self, leg: Leg, position: int, reviewed: float) -> bool:
+        """Whether the explicit method is still the one for a run that has taken many steps."""
+        control, (start, end) = leg.controls[position], leg.cuts[position, [0, -1]]
+        time, tried = control[Control.TIME], control[Control.TRIED]
+        length = (time - reviewed) / _REVIEW
+        if tried > self._budget:
+            return False
+        if end - time < _WORTH_CHANGING * length:
+            return True
+        crawls = end - time > _HOPELESS * length and time - reviewed < (time - start) / 5
+        if crawls or control[Control.REJECTED] > _REVIEW / 4:
+            return False  # from rounding noise, or a rate that jumps back and forth
+        plain = self._equations.plain
+        parameters = leg.parameters[position, : len(plain.parameters)]
+        jacobian = plain.jacobian(parameters)(time, leg.states[position, : len(plain.states)])
+        # A step that is limited by accuracy is about a third of the quickest time scale.
+        if length * np.abs(jacobian).sum(axis=0).max() < 1:
+            return True
+        return bool(length * np.abs(np.linalg.eigvals(jacobian)).max() < 1)
+
+    def _stiffly(self, leg: Leg, position: int, record: bool) -> None:
+        control, parameters = leg.controls[position], leg.parameters[position]
+        run, equations = int(control[Control.RUN]), self._equations
+        solver = Lsoda(
+            equations.slope(parameters), equations.jacobian(parameters), self._tolerance,
+            self._longest, self._budget - control[Control.TRIED], self._lifted,
+        )  # fmt: skip
+        cuts = np.unique(np.maximum(leg.cuts[position], control[Control.TIME])).tolist()
+        for left, right in pairwise(cuts):
+            first = int(control[Control.ROW])
+            times = self.times[first : int(control[Control.STOP_ROW])]
+            path = solver.follow(
+                leg.states[position].copy(), left, right, times[times <= right], record
+            )
+            self.rows[run, first : first + len(path.rows)] = path.rows
+            self.sank[run] |= path.sank
+            control[Control.ROW] += len(path.rows)
+            control[Control.TIME], leg.states[position] = path.end, path.state
+            if count := len(path.terms):
+                start, end, stage = path.knots[:-1], path.knots[1:], np.full(count, position)
+                steps = np.full(count, run), start, end, end - start, path.terms, stage
+                leg.steps.append(Steps(*steps, leg.parameters))
+            if path.stalled:
+                leg.stalls[position] = path.stalled
+                break
+
+
+def _aligned(size: int) -> Floats:
+    """Scratch memory in which no vector straddles two cache lines."""
+    memory = np.empty(size + 8)
+    return memory[-memory.__array_interface__["data"][0] % 64 // 8 :]
