@@ -76,6 +76,6 @@ def test_a_stiff_run_and_a_map_have_derivatives_too():
 
 def test_at_a_bound_the_other_side_serves():
     events = [{"when": "t > 1", "move": {"X ->": "share"}}]
-    run = run_of(["-> X: 0"], {"X": 8}, {"share": 0.5}, method="ode", until=10, events=events)
+    run = run_of(["X ->: 0 * X"], {"X": 8}, {"share": 0.5}, method="ode", until=10, events=events)
     _, slopes = derivatives_at(run.varied({"share": 1.0}), ["share"], TIMES)
     assert slopes["X"][0] == pytest.approx([0, 0, -8, -8, -8])
