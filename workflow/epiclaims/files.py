@@ -1,13 +1,26 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import errno
+import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from epiclaims.errors import InputError, Place
+
+SCRATCH = re.compile(r"\.(.+)\.\d+\.part")
+"""The name under which a file is written, before it takes its own."""
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+before_replacing: ContextVar[Callable[[Path, Path], None] | None] = ContextVar(
+    "before_replacing", default=None
+)
+"""Called with each path and its finished scratch file. A build records what it wrote this way."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -73,6 +86,35 @@ def _is_unicode(raw: bytes) -> bool:
     return b"\0" in raw or raw.decode("utf-8", "ignore").encode() == raw
 
 
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def not_ours(path: Path, hint: str) -> InputError:
+    cause = "this is in the way of a result, and is not as epiclaims wrote it, so it is left alone"
+    return InputError(cause, Place(str(path)), hint)
+
+
+def require_replaceable(path: Path, is_ours: Callable[[bytes], bool]) -> None:
+    """Refuse a path that holds anything but nothing, or content that `is_ours` recognises."""
+    if os.path.lexists(path):
+        if path.is_symlink() or not path.is_file():
+            raise not_ours(path, "move it, or choose another name")
+        with path.open("rb") as stream:
+            content = stream.read(100_000_000)
+        if content and not is_ours(content):
+            raise not_ours(path, "move it, or choose another name")
+    require_folders([path])
+
+
+def require_folders(paths: Iterable[Path]) -> None:
+    """Refuse a file that stands where one of these paths needs a folder."""
+    for folder in sorted({folder for path in paths for folder in path.parents}):
+        if os.path.lexists(folder) and not folder.is_dir():
+            raise InputError("this is not a folder, so nothing can go in it", Place(str(folder)))
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that takes the place of `path` only if the block ends well."""
@@ -80,7 +122,13 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         yield scratch
+        if record := before_replacing.get():
+            record(path, scratch)
         scratch.replace(path)
+    except OSError as error:
+        if error.errno in NO_ROOM or error.filename == str(scratch):
+            error.filename = str(path)
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 

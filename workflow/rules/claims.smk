@@ -1,54 +1,60 @@
 rule claims:
     """Check a study's claims, and derive the theory of its models."""
     input:
-        plan.inputs("claims"),
+        study=study_file,
+        tables=lambda w: tables_of(w.study),
+        baselines=lambda w: baselines_of(w.study),
+        changed=lambda w: unless_made_from(
+            fingerprints.claims(build.study(w.study)), build.layout.verdicts(w.study)
+        ),
     output:
-        verdicts=update(layout.verdicts("{study}")),
-        theory=update(layout.theory("{study}")),
-        receipt=plan.receipt("claims", "{study}"),
+        verdicts=OUT / ".work/verdicts/{study}.json",
+        theory=OUT / ".work/theory/{study}.json",
     log:
-        layout.log("{study}", "claims"),
+        OUT / "logs/{study}/claims.log",
     priority: 1
     resources:
         mem_mb=2000,
     params:
-        fingerprint=plan.fingerprint("claims"),
+        epiclaims=command,
     message:
         "claims {wildcards.study}"
     shell:
-        "{JOB} claims --study {wildcards.study:q} --log {log:q} 2>&1"
+        "{params.epiclaims} claims --study {wildcards.study:q} --log {log:q}"
 
 
 rule claims_table:
     """Gather every study's verdicts."""
     input:
-        plan.inputs("claims_table"),
+        verdicts=expand(OUT / ".work/verdicts/{study}.json", study=build.paths),
+        changed=lambda w: unless_made_from(fingerprints.findings(build), build.layout.claims),
     output:
-        table=update(report(layout.claims, category="Findings")),
-        receipt=plan.receipt("claims_table"),
+        table=report(OUT / "claims.csv", category="Findings"),
     log:
-        layout.log("claims_table"),
+        OUT / "logs/claims_table.log",
     localrule: True
     params:
-        fingerprint=plan.fingerprint("claims_table"),
+        epiclaims=command,
     message:
         "claims_table"
     shell:
-        "{JOB} claims_table --log {log:q} 2>&1"
+        "{params.epiclaims} claims_table --log {log:q}"
 
 
 rule verdict:
     """Fail the build if a verdict is unexpected. It comes last, so the report is still written."""
     input:
-        plan.inputs("verdict"),
+        table=OUT / "claims.csv",
+        reports=[OUT / "report.html", OUT / "report.pdf"],
+        changed=lambda w: report_changed(build.layout.passed),
     output:
-        receipt=plan.receipt("verdict"),
+        OUT / ".work/passed.txt",
     log:
-        layout.log("verdict"),
+        OUT / "logs/verdict.log",
     localrule: True
     params:
-        fingerprint=plan.fingerprint("verdict"),
+        epiclaims=command,
     message:
         "verdict"
     shell:
-        "{JOB} verdict --log {log:q} 2>&1"
+        "{params.epiclaims} verdict --log {log:q}"

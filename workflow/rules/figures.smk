@@ -1,36 +1,49 @@
+DIAGRAMS = "|".join(sorted({re.escape(d) for study in build.studies for d in diagrams_of(study)}))
+
+
 rule figure:
     """Draw one figure from the stored tables."""
     input:
-        plan.inputs("figure"),
+        study=study_file,
+        tables=lambda w: tables_of(w.study, scenarios_drawn(w)),
+        baselines=lambda w: baselines_of(w.study, scenarios_drawn(w)),
+        style=style_sheet(),
+        changed=figure_changed,
     output:
-        svg=update(layout.figure("{study}", "{name}", ".svg")),
-        png=update(
-            report(layout.figure("{study}", "{name}", ".png"), category="{study}"),
-        ),
-        table=update(layout.figure("{study}", "{name}", ".csv")),
-        receipt=plan.receipt("figure", "{study}", "{name}"),
+        svg=OUT / "{study}/figures/{name}.svg",
+        png=report(OUT / "{study}/figures/{name}.png", category="{study}"),
+        table=OUT / "{study}/figures/{name}.csv",
     log:
-        layout.log("{study}", "figure", "{name}"),
+        OUT / "logs/{study}/figure/{name}.log",
+    wildcard_constraints:
+        name=rf"(?!(?:{DIAGRAMS})\.)\w[^/]*",
     resources:
         mem_mb=2000,
     params:
-        fingerprint=plan.fingerprint("figure"),
+        epiclaims=command,
     message:
         "figure {wildcards.study}/{wildcards.name}"
     shell:
-        "{JOB} figure --study {wildcards.study:q} --name {wildcards.name:q} --log {log:q} 2>&1"
+        "{params.epiclaims} figure --study {wildcards.study:q} --name {wildcards.name:q} --log {log:q}"
 
 
-rule diagrams:
-    """Draw the flow diagram of each of a study's models."""
+rule diagram:
+    """Draw a model's flow diagram."""
+    input:
+        study=study_file,
+        style=style_sheet(),
+        changed=figure_changed,
     output:
-        receipt=plan.receipt("diagrams", "{study}"),
+        svg=OUT / "{study}/figures/{name}.svg",
+        png=OUT / "{study}/figures/{name}.png",
     log:
-        layout.log("{study}", "diagrams"),
+        OUT / "logs/{study}/figure/{name}.log",
+    wildcard_constraints:
+        name=DIAGRAMS,
     localrule: True
     params:
-        fingerprint=plan.fingerprint("diagrams"),
+        epiclaims=command,
     message:
-        "diagrams {wildcards.study}"
+        "diagram {wildcards.study}/{wildcards.name}"
     shell:
-        "{JOB} diagrams --study {wildcards.study:q} --log {log:q} 2>&1"
+        "{params.epiclaims} figure --study {wildcards.study:q} --name {wildcards.name:q} --log {log:q}"

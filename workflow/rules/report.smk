@@ -1,37 +1,41 @@
 rule provenance:
     """Record the versions, configuration and seeds, and a hash of each table."""
     input:
-        plan.inputs("provenance"),
+        tables=[table for study in build.paths for table in tables_of(study)],
+        changed=lambda w: report_changed(build.layout.provenance),
     output:
-        record=update(layout.provenance),
-        receipt=plan.receipt("provenance"),
+        record=OUT / "provenance.json",
     log:
-        layout.log("provenance"),
+        OUT / "logs/provenance.log",
     localrule: True
     params:
-        fingerprint=plan.fingerprint("provenance"),
+        epiclaims=command,
     message:
         "provenance"
     shell:
-        "{JOB} provenance --log {log:q} 2>&1"
+        "{params.epiclaims} provenance --log {log:q}"
 
 
 rule render:
     """Assemble the report in one format."""
     input:
-        plan.inputs("report"),
+        sources=[path.resolve() for path in build.report_inputs()],
+        figures=all_figures(),
+        verdicts=expand(OUT / ".work/verdicts/{study}.json", study=build.paths),
+        theory=expand(OUT / ".work/theory/{study}.json", study=build.paths),
+        provenance=OUT / "provenance.json",
+        changed=lambda w: report_changed(build.layout.report(f".{w.name}")),
     output:
-        document=update(report(layout.report(".{name}"), category="Findings")),
-        receipt=plan.receipt("report", name="{name}"),
+        document=report(OUT / "report.{name}", category="Findings"),
     log:
-        layout.log("report", "{name}"),
+        OUT / "logs/report/{name}.log",
     wildcard_constraints:
         name="html|pdf",
     priority: 1
     localrule: True
     params:
-        fingerprint=plan.fingerprint("report"),
+        epiclaims=command,
     message:
         "report {wildcards.name}"
     shell:
-        "{JOB} report --name {wildcards.name} --log {log:q} 2>&1"
+        "{params.epiclaims} report --name {wildcards.name} --log {log:q}"

@@ -14,19 +14,19 @@ from epiclaims.version import __version__
 
 _STATUS = (
     "Exit status: 0 if every verdict is the expected one, 1 if some verdict is not, "
-    "2 for bad input."
+    "2 for bad input, 4 if the system refuses, as when the disk is full."
 )
 
 
 def _positive(text: str) -> int:
     if text == "all":
-        return _all_cores()
+        return all_cores()
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0, nor 'all'")
     return int(text)
 
 
-def _all_cores() -> int:
+def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -50,7 +50,8 @@ def _parser() -> argparse.ArgumentParser:
         add = building.add_argument
         add("studies", nargs="*", metavar="STUDY", help="a file or a bundled study (default: all)")
         add("--out", metavar="DIR", help="the output folder (default: results)")
-        add("--cores", type=_positive, default=_all_cores(), metavar="N", help="default: all")
+        add("--configfile", type=Path, metavar="FILE", help="settings, as in config/config.yaml")
+        add("--cores", type=_positive, metavar="N", help="default: all")
         add(
             "--set",
             action="append",
@@ -59,6 +60,7 @@ def _parser() -> argparse.ArgumentParser:
             help="what if a parameter, until, samples or seed were different; may be repeated",
         )
     run.add_argument("--renderer", choices=("auto", "quarto", "embedded"), help="default: auto")
+    run.add_argument("--figure-style", metavar="FILE", help="a matplotlib style sheet")
     check.add_argument("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
     command("init", "write a small commented study").add_argument("dir", type=Path, metavar="DIR")
     command("list", "list the bundled studies and models")
@@ -98,7 +100,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 141
     except OSError as error:
         print(f"{error.filename or 'epiclaims'}: {error.strerror or error}", file=sys.stderr)
-        return 2
+        return 4
     except KeyboardInterrupt:
         print("Interrupted. What was finished is kept.", file=sys.stderr)
         return 130

@@ -1,51 +1,111 @@
-"""From the options that `run` and `check` share to a build."""
+"""From the options that `run` and `check` share to a build, and the sole use of its folder."""
 
-import fcntl
+import argparse
+import os
+import shutil
 import sys
-from argparse import Namespace
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import NamedTuple
 
 from epiclaims import resources
 from epiclaims.errors import InputError, Place
+from epiclaims.files import NO_ROOM, SCRATCH
 from epiclaims.pipeline.build import Build
-from epiclaims.study.config import read_config
-from epiclaims.study.load import read_study
-from epiclaims.study.overrides import Override, override_keys
+from epiclaims.pipeline.ledger import Ledger
+from epiclaims.pipeline.rollback import keeping_results
+from epiclaims.study.config import Config, from_arguments, merged_config
+from epiclaims.study.overrides import Override
+
+try:
+    import fcntl
+except ImportError:
+    hint = "use WSL, the Windows Subsystem for Linux: `wsl --install`"
+    raise InputError("epiclaims does not run on Windows itself", hint=hint) from None
 
 
-def build_from(options: Namespace) -> Build:
-    config = read_config(resources.CONFIG)
-    overrides = dict(config.overrides)
-    if options.studies and overrides:
-        # The configuration's overrides are for its own studies, some of which are now left out.
-        keys = override_keys(read_study(s) for s in options.studies if s in config.studies)
-        overrides = {key: value for key, value in overrides.items() if key in keys}
-    overrides |= {override.key: override.value for override in map(Override.parse, options.set)}
-    update: dict[str, Any] = {
-        "studies": options.studies or config.studies,
-        "out": options.out or config.out,
-        "renderer": getattr(options, "renderer", None) or config.renderer,
-        "overrides": overrides,
-    }
-    return Build(config.model_copy(update=update), [resources.CONFIG])
+def build_from(options: argparse.Namespace) -> Build:
+    """The bundled configuration, then files, then options, then Snakemake's `--config`.
+
+    Snakemake's arguments for configuration are taken out of `options.snakemake`.
+    """
+    parser = argparse.ArgumentParser(prog="epiclaims run --", add_help=False, allow_abbrev=False)
+    parser.add_argument("--config", "-C", nargs="*", action="extend", default=[])
+    parser.add_argument("--configfile", "--configfiles", nargs="+", type=Path, default=[])
+    theirs, options.snakemake = parser.parse_known_args(options.snakemake)
+    files = [*filter(None, [options.configfile]), *theirs.configfile]
+    given = {key: vars(options).get(key) for key in ("studies", "out", "renderer", "figure_style")}
+    given["overrides"] = {o.key: o.value for o in map(Override.parse, options.set)}
+    layer = Config.model_construct(None, **{key: value for key, value in given.items() if value})
+    config = merged_config(files, layer, from_arguments(theirs.config))
+    return Build(config, [resources.CONFIG, *files])
+
+
+class Lock(NamedTuple):
+    descriptor: int
+    waited: bool
 
 
 @contextmanager
-def sole_use(build: Build) -> Iterator[int]:
-    """Lock the output folder. Unlike a lock file, this ends when its processes do."""
+def sole_use(build: Build) -> Iterator[Lock]:
+    """Lock the output folder, clear what a killed build left, and guard the earlier results.
+
+    Unlike a lock file, this lock ends when its processes do.
+    """
+    layout, ledger, waited = build.layout, Ledger(build.layout), False
     try:
-        build.layout.work.mkdir(parents=True, exist_ok=True)
+        layout.work.mkdir(parents=True, exist_ok=True)
+        lock = (layout.work / "lock").open("a")
     except OSError as error:
+        if error.errno in NO_ROOM:
+            raise
         cause = f"can't be used as the output folder: {error.strerror}"
-        raise InputError(cause, Place(str(build.layout.root))) from None
-    with (build.layout.work / "lock").open("a") as lock:
+        raise InputError(cause, Place(str(layout.root))) from None
+    with lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            print(f"Waiting for another build in {build.layout.root} to end.", file=sys.stderr)
+            print(f"Waiting for another build in {layout.root} to end.", file=sys.stderr)
             fcntl.flock(lock, fcntl.LOCK_EX)
+            waited = True
         except OSError:
             pass  # some cluster file systems have no locks
-        yield lock.fileno()
+        ledger.open()
+        _clear_scratch(build)
+        try:
+            with keeping_results(ledger):
+                yield Lock(lock.fileno(), waited)
+        finally:
+            shutil.rmtree(layout.scratch, ignore_errors=True)
+
+
+def _clear_scratch(build: Build) -> None:
+    layout = build.layout
+    shutil.rmtree(layout.scratch, ignore_errors=True)
+    results = {*build.outputs(), *build.report_outputs()}
+    found = [path for folder in {r.parent for r in results} for path in folder.glob(".*.part")]
+    for path in found:
+        match = SCRATCH.fullmatch(path.name)
+        if match and (path.with_name(match[1]) in results or "details" in path.parts[-3:-2]):
+            path.unlink()
+    for folder in (layout.work, layout.ledger):
+        for path in folder.rglob(".*.part"):
+            path.unlink()
+
+
+def find_a_home(build: Build) -> None:
+    """Give Snakemake, matplotlib and Quarto their folders, where the user's can't be written."""
+    homes = {
+        "XDG_CACHE_HOME": ".cache",
+        "XDG_CONFIG_HOME": ".config",
+        "XDG_DATA_HOME": ".local/share",
+    }
+    for variable, default in homes.items():
+        try:
+            folder = Path(os.environ.get(variable) or Path.home() / default)
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except (OSError, RuntimeError):
+            os.environ[variable] = str(build.layout.work.absolute() / "home" / default)

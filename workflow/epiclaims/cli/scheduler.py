@@ -1,10 +1,12 @@
-"""Snakemake's own entry point, as `epiclaims run` starts it."""
+"""Snakemake, as `epiclaims run` starts it: `python -m epiclaims.cli.scheduler PIPE ARGUMENT…`."""
 
 import atexit
 import gc
 import os
 import sys
 import threading
+
+from epiclaims.cli.main import all_cores
 
 
 def _end_with_parent(pipe: int) -> None:
@@ -13,16 +15,19 @@ def _end_with_parent(pipe: int) -> None:
     os._exit(1)
 
 
-if __name__ == "__main__":
+def main(pipe: str, *words: str) -> int:
     gc.set_threshold(100_000)  # collecting garbage would take a second of every build
     atexit.register(gc.freeze)
-    threading.Thread(target=_end_with_parent, args=[int(sys.argv[1])], daemon=True).start()
-    sys.argv[:2] = ["snakemake"]
-    from snakemake.cli import main
+    threading.Thread(target=_end_with_parent, args=[int(pipe)], daemon=True).start()
+    from snakemake.cli import args_to_api, parse_args
 
-    try:
-        main()
-    finally:  # its rate limiter leaves timers, which would hold up the exit for a second
-        for thread in threading.enumerate():
-            if isinstance(thread, threading.Timer):
-                thread.cancel()
+    parser, arguments = parse_args(list(words))
+    # On a cluster, a number of cores would cap each job at what the login node has.
+    if arguments.executor in (None, "local") and not (arguments.cores or arguments.jobs):
+        arguments.cores = all_cores()
+    return 0 if args_to_api(arguments, parser) else 1
+
+
+if __name__ == "__main__":
+    sys.argv[0] = "snakemake"
+    sys.exit(main(*sys.argv[1:]))

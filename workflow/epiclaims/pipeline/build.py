@@ -1,34 +1,21 @@
-"""A build: the configured studies, and the jobs that turn them into a report."""
+"""A build: the configured studies, and the files that it reads and writes."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from pydantic import BaseModel
+
 from epiclaims.errors import InputError
-from epiclaims.figures.catalogue import figures_of
+from epiclaims.figures.catalogue import diagrams_of, figures_of
 from epiclaims.study.config import Config, place_in
 from epiclaims.study.load import Study, find_study, read_study
+from epiclaims.study.model_schema import FileSpec
 from epiclaims.study.overrides import Override, override_study, require_matches
 from epiclaims.tables.layout import Layout
-
-
-@dataclass(frozen=True)
-class Job:
-    stage: str
-    """The name of its rule."""
-    study: str = ""
-    name: str = ""
-    """The scenario, the figure or the report's format."""
-
-    def __str__(self) -> str:
-        return f"{self.stage} {'/'.join(filter(None, (self.study, self.name)))}".strip()
-
-
-_REPORTS = (Job("report", name="html"), Job("report", name="pdf"))
 
 
 class Build:
@@ -36,8 +23,9 @@ class Build:
 
     def __init__(self, config: Config, config_files: Sequence[Path] = ()) -> None:
         self.config = config
+        self.config_files = config_files
         self.layout = Layout(Path(config.out))
-        self._files = config_files
+        self.style = Path(config.figure_style) if config.figure_style else None
         self._studies: dict[str, Study] = {}
         self.paths: dict[str, Path] = {}
         for entry in config.studies:
@@ -51,7 +39,7 @@ class Build:
     @cached_property
     def overrides(self) -> list[Override]:
         return [
-            Override(key, value, place_in(self._files, "overrides", key))
+            Override(key, value, place_in(self.config_files, "overrides", key))
             for key, value in self.config.overrides.items()
         ]
 
@@ -60,62 +48,83 @@ class Build:
             self._studies[name] = override_study(read_study(self.paths[name]), self.overrides)
         return self._studies[name]
 
+    def baseline(self, name: str) -> Study:
+        """The study without overrides."""
+        return self.study(name).baseline or self.study(name)
+
     @cached_property
     def studies(self) -> list[Study]:
         studies = [self.study(name) for name in self.paths]
         require_matches(studies, self.overrides)
         return studies
 
-    def simulations(self, study: str) -> list[Job]:
-        return [Job("simulate", study, name) for name in self.study(study).spec.scenarios]
-
-    def drawings(self, study: str) -> list[Job]:
-        figures = [Job("figure", study, name) for name in figures_of(self.study(study))]
-        return [*figures, Job("diagrams", study)]
-
-    def needs(self, job: Job) -> list[Job]:
-        """The jobs whose results `job` reads."""
-        match job.stage:
-            case "figure":
-                scenarios = figures_of(self.study(job.study))[job.name].scenarios()
-                return [Job("simulate", job.study, name) for name in dict.fromkeys(scenarios)]
-            case "claims":
-                return self.simulations(job.study)
-            case "claims_table":
-                return [Job("claims", name) for name in self.paths]
-            case "provenance":
-                return [job for name in self.paths for job in self.simulations(name)]
-            case "report":
-                drawings = [job for name in self.paths for job in self.drawings(name)]
-                return [*drawings, *self.needs(Job("claims_table")), Job("provenance")]
-            case "verdict":
-                return [Job("claims_table"), *_REPORTS]
-        return []
-
-    def jobs(self) -> Iterator[Job]:
-        for study in self.studies:
-            yield from self.simulations(study.name)
-            yield from self.drawings(study.name)
-            yield Job("claims", study.name)
-        yield from (Job("claims_table"), Job("provenance"), *_REPORTS, Job("verdict"))
-
-    def outputs(self, job: Job) -> list[Path]:
-        """The files that a job always writes. Its receipt lists any others."""
-        layout = self.layout
-        return {
-            "simulate": [layout.table(job.study, job.name)],
-            "figure": [layout.figure(job.study, job.name, s) for s in (".svg", ".png", ".csv")],
-            "claims": [layout.verdicts(job.study), layout.theory(job.study)],
-            "claims_table": [layout.claims],
-            "provenance": [layout.provenance],
-            "report": [layout.report(f".{job.name}")],
-        }.get(job.stage, [])
-
-    def receipt(self, job: Job) -> Path:
-        return self.layout.work / job.study / "receipts" / f"{job.stage}-{job.name or 'all'}.json"
-
     def settings(self, folder: Path) -> Config:
         """The configuration as a process that works in `folder` must be given it."""
-        studies = [str(path.resolve()) for path in self.paths.values()]
-        out = os.path.relpath(self.layout.root.resolve(), folder.resolve())
-        return self.config.model_copy(update={"studies": studies, "out": out})
+        update = {
+            "studies": [str(path.parent.resolve() / path.name) for path in self.paths.values()],
+            "out": os.path.relpath(self.layout.root.resolve(), folder.resolve()),
+            "figure_style": self.style and str(self.style.resolve()),
+        }
+        return self.config.model_copy(update=update)
+
+    def inputs(self) -> Iterator[Path]:
+        """The files that `check` reads."""
+        yield from self.config_files
+        for study in self.studies:
+            yield study.path
+            for version in filter(None, (study, study.baseline)):
+                yield from (p for name in study.spec.scenarios for p in data_files(version, name))
+
+    def report_inputs(self) -> list[Path]:
+        """The further files that figures and the report read."""
+        from epiclaims.report.sources import chapter_files, report_sources
+
+        chapters = [path for study in self.studies for path in chapter_files(study)]
+        return [*report_sources(), *chapters, *filter(None, [self.style])]
+
+    def outputs(self) -> Iterator[Path]:
+        """The files that `check` writes, or whose names it may need."""
+        yield from (self.layout.claims, self.layout.provenance)
+        for study in self.studies:
+            for name in study.spec.scenarios:
+                yield self.layout.table(study.name, name)
+                yield self.layout.details(study.name, name) / "notes.csv"
+                yield from detail_files(self.layout, study.name, name)
+
+    def report_outputs(self) -> Iterator[Path]:
+        """The further files that the workflow may write."""
+        layout = self.layout
+        yield from map(layout.log, ("claims_table", "provenance", "verdict"))
+        for name in ("html", "pdf"):
+            yield from (layout.report(f".{name}"), layout.log("report", name))
+        for study in self.studies:
+            yield layout.log(study.name, "claims")
+            yield from (layout.log(study.name, "simulate", name) for name in study.spec.scenarios)
+            yield from (layout.log(study.name, "baseline", s) for s in study.changed_scenarios)
+            for name in (*figures_of(study), *diagrams_of(study)):
+                yield layout.log(study.name, "figure", name)
+                for suffix in (".svg", ".png", ".csv", ".slider.json"):
+                    yield layout.figure(study.name, name, suffix)
+
+
+def data_files(study: Study, scenario: str) -> list[Path]:
+    """The files that a scenario reads: matrices, series, and the data of its fit."""
+    spec, model = study.spec.scenarios[scenario], study.model_of(scenario)[0]
+    paths = [study.path.parent / name for name in _file_names([model, spec])]
+    return list(dict.fromkeys([*paths, *([spec.fit.data_path(study.path)] if spec.fit else [])]))
+
+
+def _file_names(value: object) -> Iterator[str]:
+    if isinstance(value, FileSpec):
+        yield value.file
+    elif isinstance(value, BaseModel):
+        yield from _file_names(vars(value))
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _file_names(inner)
+
+
+def detail_files(layout: Layout, study: str, scenario: str) -> list[Path]:
+    """The files in a scenario's folder of details that would be read as its results."""
+    paths = layout.details(study, scenario).glob("[!.]*")
+    return sorted(path for path in paths if path.suffix in (".csv", ".npz"))

@@ -1,111 +1,133 @@
-"""A hash of all that a job's result depends on: its part of the study, its inputs and the code."""
+"""A hash of all that a result depends on: its part of the study, its files and the code."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-from functools import cache
+from collections.abc import Iterable
+from functools import cache, lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from epiclaims import resources
+from epiclaims.errors import InputError, Place
 from epiclaims.figures.catalogue import diagrams_of, figures_of
+from epiclaims.files import file_hash
 from epiclaims.model.scenario import Scenario
-from epiclaims.pipeline.build import Build, Job
+from epiclaims.pipeline.build import Build, data_files
 from epiclaims.study.load import Study
 
-# The parts of the package that can't affect a stage, and the libraries that can.
-_UNRELATED = {
-    "simulate": ("claims", "figures", "report"),
-    "figure": ("claims", "report"),
-    "diagrams": ("claims", "report"),
-    "claims": ("figures", "report"),
-}
-_LIBRARIES = {
-    "simulate": ("numpy", "scipy"),
-    "figure": ("matplotlib",),
-    "diagrams": ("matplotlib",),
-    "claims": ("sympy",),
-    "report": ("pypandoc-binary", "typst"),
+_NUMERICAL = ("numpy", "scipy", "llvmlite", "mpmath")
+_AFTER_TABLES = ("claims/", "figures/", "report/")
+# For each kind of work, the parts of the package that can't affect it and the libraries that can.
+SOFTWARE = {
+    "simulation": (("analysis/", *_AFTER_TABLES), _NUMERICAL),
+    "fit": (("analysis/theory/", "analysis/measures/", *_AFTER_TABLES), _NUMERICAL),
+    "draws": (_AFTER_TABLES, (*_NUMERICAL, "sympy")),
+    "claims": (("figures/", "report/"), (*_NUMERICAL, "sympy")),
+    "figure": (("report/",), (*_NUMERICAL, "sympy", "matplotlib")),
+    "report": ((), (*_NUMERICAL, "sympy", "matplotlib", "pypandoc-binary", "typst")),
 }
 
 
-def file_hash(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+@cache
+def _code() -> dict[str, str]:
+    root = resources.PACKAGE
+    files = (path for path in root.rglob("*") if path.suffix in (".py", ".yaml", ".mplstyle"))
+    return {path.relative_to(root).as_posix(): file_hash(path) for path in sorted(files)}
 
 
 @cache
-def _code() -> dict[tuple[str, ...], str]:
-    files = (*resources.PACKAGE.rglob("*.py"), *resources.PACKAGE.glob("study/*.yaml"))
-    return {path.relative_to(resources.PACKAGE).parts: file_hash(path) for path in sorted(files)}
+def software(work: str) -> str:
+    unrelated, libraries = SOFTWARE[work]
+    unrelated = ("cli/", "project/", "sbml/", *unrelated)
+    code = [digest for name, digest in _code().items() if not name.startswith(unrelated)]
+    return _digest(code, [_version(library) for library in libraries])
 
 
-@cache
-def software(stage: str) -> str:
-    """A hash of the code and the libraries that can affect a stage."""
-    unrelated = ("cli", "project", *_UNRELATED.get(stage, ()))
-    code = [digest for parts, digest in _code().items() if parts[0] not in unrelated]
-    return _digest([code, [version(library) for library in _LIBRARIES.get(stage, ())]])
+_version = cache(version)
 
 
-def _digest(content: Any) -> str:
+def _digest(*content: Any) -> str:
     return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()[:20]
 
 
-class Fingerprints:
-    def __init__(self, build: Build) -> None:
-        self.build = build
-        self._known: dict[Job, str] = {}
-
-    def of(self, job: Job) -> str:
-        if job not in self._known:
-            inputs = [self.of(needed) for needed in self.build.needs(job)]
-            self._known[job] = _digest([str(job), software(job.stage), self._part(job), inputs])
-        return self._known[job]
-
-    def _part(self, job: Job) -> Any:
-        build = self.build
-        match job.stage:
-            case "simulate":
-                return _scenario(build.study(job.study), job.name)
-            case "figure":
-                study = build.study(job.study)
-                figure = figures_of(study)[job.name]
-                changes = [c for c in study.changes if c.scenario in figure.scenarios()]
-                models = [study.model_of(name)[0] for name in figure.scenarios()]
-                titles = [study.spec.scenarios[name].title for name in figure.scenarios()]
-                drawn = figure.model_dump(exclude={"caption", "alt"})
-                return drawn, changes, titles, [(m.time_unit, m.unit) for m in models]
-            case "diagrams":
-                study = build.study(job.study)
-                return [(name, study.model_of(s)[0]) for name, s in diagrams_of(study).items()]
-            case "claims":
-                study = build.study(job.study)
-                lines = [study.source.at("claims", i).line for i in range(len(study.spec.claims))]
-                return study.spec.claims, study.changes, lines, study.path.resolve()
-            case "provenance":
-                from epiclaims.report.renderers import choose
-
-                files = {name: file_hash(path) for name, path in build.paths.items()}
-                settings = build.config.model_dump(exclude={"out", "studies"})
-                return files, settings, choose(build.config.renderer)
-            case "report":
-                from epiclaims.report.sources import chapter_of, report_sources
-
-                sources = [*report_sources(), *filter(None, map(chapter_of, build.studies))]
-                return [file_hash(path) for path in sources]
-        return None
+def _contents(paths: Iterable[Path | None]) -> list[str | None]:
+    return [
+        _file_hash(path.resolve(), path.stat().st_ctime_ns) if path and path.is_file() else None
+        for path in paths
+    ]
 
 
-def _scenario(study: Study, name: str) -> Any:
-    scenario = Scenario(study, name)
-    spec, model = scenario.spec, scenario.model.spec
-    data = spec.fit.data_path(study.path) if spec.fit else None
-    return (
+@cache
+def _file_hash(path: Path, changed: int) -> str:
+    return file_hash(path)
+
+
+def _data(study: Study) -> list[str | None]:
+    return _contents({path: 0 for name in study.spec.scenarios for path in data_files(study, name)})
+
+
+def simulation(study: Study, name: str) -> str:
+    spec = study.spec.scenarios[name]
+    work = "draws" if spec.vary else "fit" if spec.fit else "simulation"
+    return _digest(software(work), _scenario(study, name), _contents(data_files(study, name)))
+
+
+@lru_cache(maxsize=1024)
+def _scenario(study: Study, name: str) -> str:
+    spec, model = study.spec.scenarios[name], study.model_of(name)[0]
+    # Claims and figures can add to what a run must record, unless it is one known curve.
+    asked = (
+        {} if spec.traits.deterministic and not spec.vary else vars(Scenario(study, name).requests)
+    )
+    return _digest(
         spec.model_dump(exclude={"title", "model"}),
         model.model_dump(exclude={"title", "time_unit", "unit"}),
-        [*scenario.requests.observables, scenario.requests.extinction_time],
-        file_hash(data) if data and data.is_file() else None,
+        [list(request) if isinstance(request, dict) else request for request in asked.values()],
+    )
+
+
+def scenario_with(build: Build, study: str, name: str, fingerprint: str) -> Scenario:
+    """The scenario, with or without the overrides, that a shard's fingerprint names."""
+    for candidate in (build.study(study), build.baseline(study)):
+        if simulation(candidate, name) == fingerprint:
+            return Scenario(candidate, name)
+    raise InputError("the study was changed during the build", Place(str(build.paths[study])))
+
+
+def figure(build: Build, study_name: str, name: str) -> str:
+    study = build.study(study_name)
+    if scenario := diagrams_of(study).get(name):
+        drawn: Any = study.model_of(scenario)[0]
+    else:
+        spec = figures_of(study)[name]
+        drawn = [spec.model_dump(exclude={"caption", "alt"})]
+        for scenario in spec.scenarios():
+            model = study.model_of(scenario)[0]
+            changes = [change for change in study.changes if change.scenario == scenario]
+            title = study.spec.scenarios[scenario].title
+            drawn += [simulation(study, scenario), changes, title, model.time_unit, model.unit]
+            drawn.append(simulation(build.baseline(study_name), scenario))
+    return _digest(software("figure"), drawn, _contents([build.style]))
+
+
+def claims(study: Study) -> str:
+    """Verdicts name the file and the line of each claim, so they depend on all of the study."""
+    text = study.source.lines
+    return _digest(software("claims"), study.path.resolve(), text, study.changes, _data(study))
+
+
+def findings(build: Build) -> str:
+    return _digest([claims(study) for study in build.studies])
+
+
+def report(build: Build) -> str:
+    from epiclaims.report.renderers import choose
+
+    settings = build.config.model_dump(exclude={"out", "studies", "figure_style"})
+    sources = _contents(build.report_inputs())
+    return _digest(
+        software("report"), findings(build), settings, sources, choose(build.config.renderer)
     )

@@ -8,81 +8,83 @@ import atexit
 import gc
 import marshal
 import os
+import secrets
 import select
 import signal
 import socket
+import struct
 import subprocess
 import sys
-import tempfile
 import threading
 import traceback
-from collections.abc import Iterable
 from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
 from epiclaims.errors import InputError
-from epiclaims.pipeline import job
+from epiclaims.pipeline import fingerprints, job
 from epiclaims.pipeline.build import Build
-from epiclaims.pipeline.fingerprints import software
 from epiclaims.pipeline.launch import SERVER
 from epiclaims.study.config import Config
 
-_DRAWING = ("epiclaims.figures.draw", "epiclaims.figures.paint.diagram", "scipy.integrate")
-_IMPORTS = {
-    "simulate": ("epiclaims.engines.deterministic.ode", "epiclaims.engines.sampled.gillespie"),
-    "shard": ("epiclaims.engines.sampled.gillespie",),
-    "figure": _DRAWING,
-    "diagrams": _DRAWING,
-    "claims": ("epiclaims.claims.judge", "epiclaims.analysis.theory.summary", "scipy.integrate"),
-    "report": ("epiclaims.report.build", "typst"),
-}
+_IMPORTS = (
+    "epiclaims.engines.deterministic.ode",
+    "epiclaims.engines.sampled.gillespie",
+    "epiclaims.claims.judge",
+    "epiclaims.analysis.theory.summary",
+    "epiclaims.figures.draw",
+    "epiclaims.report.build",
+    "scipy.integrate",
+)
+_servers: list[subprocess.Popen[bytes]] = []
 
 
-def start(config: Config, stages: Iterable[str] = ()) -> dict[str, str]:
-    """Start a server that ends when this process does. Returns what jobs need in their environment.
-
-    It reads the studies and imports for `stages` at once, and for any other stage on demand.
-    """
+def start(config: Config) -> dict[str, str]:
+    """Start a server that ends with this process. Returns what jobs need in their environment."""
     if sys.platform != "linux":
         return {}  # elsewhere, numerical libraries are not safe to use after a fork
     if os.environ.get(SERVER):
         return {}  # `epiclaims run` has started one already
-    folder = tempfile.TemporaryDirectory(prefix="epiclaims-")  # open to this user alone
-    address = f"{folder.name}/socket"
+    address = f"epiclaims-{secrets.token_hex(16)}"
     with socket.socket(socket.AF_UNIX) as listener:
         try:
-            listener.bind(address)
+            listener.bind(f"\0{address}")  # abstract, so a kill leaves no file behind
         except OSError:
             return {}
         listener.listen(1024)
-        arguments = [str(listener.fileno()), config.model_dump_json(), *stages]
+        arguments = [str(listener.fileno()), config.model_dump_json()]
         server = subprocess.Popen(
             [sys.executable, "-Pm", __name__, *arguments],
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno()],
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
         )
-    atexit.register(folder.cleanup)
-    atexit.register(server.communicate)
+    _servers.append(server)
+    atexit.register(stop)
     return {SERVER: address}
 
 
-def serve(listener: socket.socket, config: Config, stages: Iterable[str]) -> None:
+def stop() -> None:
+    """End the server and any job that it still has, and wait until they have gone."""
+    while _servers:
+        _servers.pop().communicate()
+
+
+def serve(listener: socket.socket, config: Config) -> None:
     """Fork a job for each connection, until standard input closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(100_000)
     with suppress(InputError):  # the job that meets it will report it
         for name in (build := Build(config)).paths:
             build.study(name)
-    for stage in stages:
-        _prepare(stage)
+    _prepare()
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         connection, _ = listener.accept()
         with connection, connection.makefile("rb") as stream, suppress(EOFError, ConnectionError):
+            if _user(connection) != os.getuid():
+                continue
             outputs = socket.recv_fds(connection, 1, 2)[1]
             words, folder, environment = marshal.load(stream)
-            _prepare(job.parser().parse_args(words).stage)
             if os.fork() == 0:
                 listener.close()
                 _become_job(connection, outputs, words, folder, environment)
@@ -92,10 +94,17 @@ def serve(listener: socket.socket, config: Config, stages: Iterable[str]) -> Non
     _reap(0)
 
 
-def _prepare(stage: str) -> None:
-    for module in _IMPORTS.get(stage, ()):
+def _user(connection: socket.socket) -> int:
+    credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+    return int(struct.unpack("iII", credentials)[1])
+
+
+def _prepare() -> None:
+    for module in _IMPORTS:
         import_module(module)
-    software(stage)
+    import_module("epiclaims.figures.draw").warm_up()
+    for work in fingerprints.SOFTWARE:
+        fingerprints.software(work)
     gc.freeze()  # or each job's collector would copy every page of the libraries
 
 
@@ -139,6 +148,6 @@ def _become_job(
 
 
 if __name__ == "__main__":
-    descriptor, settings, *expected = sys.argv[1:]
-    serve(socket.socket(fileno=int(descriptor)), Config.model_validate_json(settings), expected)
+    descriptor, settings = sys.argv[1:]
+    serve(socket.socket(fileno=int(descriptor)), Config.model_validate_json(settings))
     os._exit(0)  # the build is waiting, and unloading the libraries takes time

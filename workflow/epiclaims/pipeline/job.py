@@ -1,4 +1,4 @@
-"""One job of the workflow, from its command line to its receipt and log."""
+"""One job of the workflow, from its command line to its log."""
 
 import argparse
 import json
@@ -9,85 +9,89 @@ import traceback
 from pathlib import Path
 
 from epiclaims.errors import InputError
+from epiclaims.files import write_text
 from epiclaims.model.scenario import Scenario
-from epiclaims.pipeline import shards, stages
-from epiclaims.pipeline.build import Build, Job
-from epiclaims.pipeline.receipts import Receipts
+from epiclaims.pipeline import fingerprints, stages
+from epiclaims.pipeline.build import Build
+from epiclaims.pipeline.ledger import Ledger
+from epiclaims.pipeline.preparation import in_words
 from epiclaims.study.config import Config
+from epiclaims.tables.layout import Layout
 
 MESSAGES = "EPICLAIMS_MESSAGES"
 """Names a file that takes the jobs' last words, for `epiclaims run` to print at the end."""
 
 
 def tell(status: int, text: str) -> None:
-    if os.environ.get(MESSAGES):
+    try:
         with Path(os.environ[MESSAGES]).open("a", encoding="utf-8") as stream:
             stream.write(json.dumps([status, text]) + "\n")
-    else:
+    except (KeyError, OSError):
         print(text, file=sys.stderr)
 
 
-def closing_words(build: Build) -> tuple[int, str]:
-    """The exit status and the summary of a finished build."""
-    from epiclaims.pipeline.summary import stored_claims, summary
+def perform(build: Build, job: argparse.Namespace) -> int:
+    layout, ledger = build.layout, Ledger(build.layout)
+    match job.stage:
+        case "simulate":
+            scenario = Scenario(build.study(job.study), job.name)
+            stages.simulate(ledger, scenario, layout, job.threads, job.shards)
+        case "baseline":
+            scenario = Scenario(build.baseline(job.study), job.name)
+            stages.simulate(ledger, scenario, layout.baseline, job.threads, job.shards)
+        case "shard":
+            scenario = fingerprints.scenario_with(build, job.study, job.name, job.key)
+            stages.shard(ledger, scenario, job.shards[0], job.part, job.threads)
+        case "verdict":
+            from epiclaims.pipeline.summary import closing_words
 
-    claims = stored_claims(build)
-    html, pdf = (build.layout.report(suffix).absolute() for suffix in (".html", ".pdf"))
-    return int(any(c.fails for c in claims)), summary(claims, f"Report: {html}", f"        {pdf}")
-
-
-def perform(build: Build, job: Job, options: argparse.Namespace) -> int:
-    if job.stage == "shard":
-        scenario = Scenario(build.study(job.study), job.name)
-        index, count = options.part
-        shards.write_shard(options.shards[0], scenario, index, count, options.threads)
-        return 0
-    receipts = Receipts(build)
-    receipts.fingerprints.of(job)  # of the files as they are now, should they change meanwhile
-    if job.stage == "verdict":
-        status, text = closing_words(build)
-        tell(status, text)
-        if status:
+            status, text = closing_words(build)
+            tell(status, text)
+            if not status:
+                with ledger.writing(layout.passed, fingerprints.report(build)):
+                    write_text(layout.passed, f"{text}\n")
             return status
-        written = []
-    elif job.stage == "simulate":
-        written = stages.simulate(build, job, options.threads, options.shards)
-    else:
-        written = getattr(stages, job.stage)(build, job)
-    receipts.issue(job, written)
+        case stage:
+            getattr(stages, stage)(build, *filter(None, (job.study, job.name)))
     return 0
 
 
-def parser() -> argparse.ArgumentParser:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stage")
-    parser.add_argument("--study", default="")
-    parser.add_argument("--name", default="")
     parser.add_argument("--config", required=True, help="the configuration, as JSON")
+    parser.add_argument("--study", default="")
+    parser.add_argument("--name", default="", help="the scenario, figure or format")
     parser.add_argument("--log", required=True, type=Path)
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--key", help="the fingerprint of a shard's scenario")
     parser.add_argument("--part", type=int, nargs=2, metavar=("INDEX", "COUNT"))
     parser.add_argument("--shards", type=Path, nargs="*", default=[])
     return parser
 
 
 def main(words: list[str]) -> int:
-    options = parser().parse_args(words)
-    job, started = Job(options.stage, options.study, options.name), time.perf_counter()
-    fault = ""
+    job, started, fault = _parser().parse_args(words), time.perf_counter(), ""
+    title = f"{job.stage} {'/'.join(filter(None, (job.study, job.name)))}".strip()
+    config = Config.model_validate_json(job.config)
     try:
-        build = Build(Config.model_validate_json(options.config))
-        status = perform(build, job, options)
-    except InputError as error:
-        status, fault = 2, str(error)
+        status = perform(Build(config), job)
+    except (InputError, OSError) as error:
+        status, fault = in_words(error)
     except KeyboardInterrupt:
         return 130
     except Exception:
-        status, fault = 3, f"The job '{job}' failed:\n{traceback.format_exc()}"
+        status, fault = 3, f"The job '{title}' failed:\n{traceback.format_exc()}"
     if fault:
         tell(status, fault)
     took = f"{time.perf_counter() - started:.2f} s"
-    options.log.write_text(f"{job}: exit status {status}, {took}\n{fault}", encoding="utf-8")
+    try:
+        with Ledger(Layout(Path(config.out))).writing():
+            write_text(job.log, f"{title}: exit status {status}, {took}\n{fault}")
+    except (InputError, OSError) as error:
+        if not fault:
+            status, fault = in_words(error)
+            tell(status, fault)
     return status
 
 

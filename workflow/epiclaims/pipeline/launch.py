@@ -17,7 +17,7 @@ def main(words: list[str]) -> int:
         os.execv(sys.executable, [sys.executable, "-Pm", "epiclaims.pipeline.job", *words])
     try:
         connection = socket.socket(socket.AF_UNIX)
-        connection.connect(os.environ[SERVER])
+        connection.connect(f"\0{os.environ[SERVER]}")
         socket.send_fds(connection, [b"."], [sys.stdout.fileno(), sys.stderr.fileno()])
         connection.sendall(marshal.dumps((words, os.getcwd(), dict(os.environ))))  # noqa: PTH109
         status = connection.recv(1)

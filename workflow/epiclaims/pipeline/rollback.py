@@ -1,4 +1,4 @@
-"""Keeping earlier results as they were when a build meets bad input halfway."""
+"""Keeping earlier results when a build fails halfway."""
 
 import os
 import shutil
@@ -7,40 +7,41 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from epiclaims.errors import InputError
-from epiclaims.pipeline.build import Build
+from epiclaims.pipeline.ledger import Ledger
 
 
 @contextmanager
-def undone_on_bad_input(build: Build) -> Iterator[None]:
-    """Put back every result that the block replaced, if it raises an `InputError`.
+def keeping_results(ledger: Ledger) -> Iterator[None]:
+    """Undo the block if it meets bad input. After any other failure, put back what is missing.
 
     Results are always replaced whole, so a hard link is enough to hold on to the old ones.
     """
-    layout = build.layout
-    store = layout.work / ".earlier"
-    shutil.rmtree(store, ignore_errors=True)
-    store.mkdir()
-    folders = [root / name for root in (layout.root, layout.work) for name in build.paths]
-    folders = [f / part for f in folders for part in ("tables", "details", "figures", "receipts")]
-    files = [path for folder in (*folders, layout.work / "receipts") for path in folder.rglob("*")]
-    files += [layout.claims, layout.provenance, layout.report(".html"), layout.report(".pdf")]
-    files += [path(name) for name in build.paths for path in (layout.verdicts, layout.theory)]
-    kept = {path: store / str(index) for index, path in enumerate(files) if path.is_file()}
-    for path, link in kept.items():
-        _hold(path, link)
+    store = ledger.layout.scratch / "earlier"
+    store.mkdir(parents=True)
     try:
-        yield
-    except InputError:
-        for path, link in kept.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            link.replace(path)
-        raise
+        paths = [path for pair in ledger.recorded().items() for path in pair if path.is_file()]
+        held = {path: _hold(path, store / str(index)) for index, path in enumerate(paths)}
+        try:
+            yield
+        except BaseException as error:
+            if isinstance(error, InputError):
+                for path, record in ledger.recorded().items():
+                    if record not in held or not record.samefile(held[record]):
+                        if ledger.owns(path):
+                            path.unlink(missing_ok=True)
+                        record.unlink()
+            for path, link in held.items():
+                if not os.path.lexists(path):
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    link.replace(path)
+            raise
     finally:
         shutil.rmtree(store, ignore_errors=True)
 
 
-def _hold(path: Path, link: Path) -> None:
+def _hold(path: Path, link: Path) -> Path:
     try:
         os.link(path, link)
     except OSError:
         shutil.copy2(path, link)
+    return link

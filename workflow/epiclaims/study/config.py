@@ -9,12 +9,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from epiclaims import limits
+from epiclaims import limits, resources
 from epiclaims.errors import InputError, Place
 from epiclaims.files import read_text
 from epiclaims.study import reader
 from epiclaims.study.fields import Formula, Several, Strict, Whole, one_of, problem, validate
-from epiclaims.study.overrides import Override
+from epiclaims.study.load import read_study
+from epiclaims.study.overrides import Override, override_keys
 
 
 def _flatten(value: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -50,7 +51,10 @@ class Config(Strict):
     )
     renderer: Annotated[
         Literal["auto", "quarto", "embedded"], BeforeValidator(one_of("auto", "quarto", "embedded"))
-    ] = Field("auto", description="`auto` uses Quarto where it is on `PATH`.")
+    ] = Field("auto", description="`auto` uses Quarto where one on `PATH` can do the job.")
+    figure_style: str | None = Field(
+        None, description="A matplotlib style sheet (`.mplstyle`), laid over the built-in one."
+    )
     shard_samples: Whole = Field(
         100_000, ge=1, description="The most trajectories that one job simulates."
     )
@@ -63,16 +67,47 @@ def read_config(path: Path) -> Config:
     return Config.model_validate({}) if source.data is None else validate(Config, source)
 
 
-def merged_config(values: Mapping[str, Any], files: Iterable[Path]) -> Config:
-    """Validate what Snakemake has merged. Each file goes first, so that errors have a line."""
-    for path in files:
-        read_config(path)
-    try:
-        return validate(
-            Config, reader.parse(json.dumps(values, ensure_ascii=False, default=str), "")
+def merged_config(files: Iterable[Path], *layers: Config) -> Config:
+    """The bundled configuration, then each file, then the keys that each further layer sets.
+
+    Snakemake merges these too, but reads `0160` as 112 and lets no file clear a mapping.
+    """
+    config = read_config(resources.CONFIG)
+    for layer in (*map(read_config, files), *layers):
+        given = {key: getattr(layer, key) for key in layer.model_fields_set}
+        earlier = config.overrides
+        if earlier and "studies" in given:
+            # Overrides are for their own studies, some of which may now be left out.
+            keys = override_keys(read_study(s) for s in layer.studies if s in config.studies)
+            earlier = {key: value for key, value in earlier.items() if key in keys}
+        cleared = given.get("overrides") == {}
+        config = config.model_copy(
+            update=given | {"overrides": {} if cleared else earlier | layer.overrides}
         )
+    return config
+
+
+def from_arguments(words: Iterable[str]) -> Config:
+    """The settings in the `KEY=VALUE` words of Snakemake's `--config`."""
+    settings: dict[str, Any] = {}
+    for key, _, text in (word.partition("=") for word in words):
+        structured = text.lstrip().startswith(("[", "{", "'", '"')) or ": " in text
+        settings[key] = reader.parse(text, "--config").data if structured else text or None
+    return from_values(settings, "--config")
+
+
+def from_parent(config: Mapping[str, Any]) -> Config:
+    """Our part of another workflow's configuration: its `epiclaims` section, or our keys."""
+    known = {key: value for key, value in config.items() if key in Config.model_fields}
+    return from_values(config.get("epiclaims") or known, "the module's config")
+
+
+def from_values(values: Mapping[str, Any], origin: str) -> Config:
+    try:
+        text = json.dumps(values, ensure_ascii=False, default=str)
+        return validate(Config, reader.parse(text, ""))
     except InputError as error:
-        raise InputError(error.cause, Place("--config"), error.hint) from None
+        raise InputError(error.cause, Place(origin), error.hint) from None
 
 
 def place_in(files: Iterable[Path], key: str, item: str) -> Place | None:

@@ -34,14 +34,36 @@ class Layout:
         """Intermediate files. Deleting them loses nothing but time."""
         return self.root / ".work"
 
+    @property
+    def ledger(self) -> Path:
+        """The record of which files here epiclaims wrote."""
+        return self.root / ".epiclaims"
+
+    @property
+    def baseline(self) -> "Layout":
+        """Where the scenarios that an override changed are stored without it."""
+        return Layout(self.work / "baseline")
+
+    @property
+    def stamp(self) -> Path:
+        """Renewed as a build starts. Snakemake names it as the reason to rerun a job."""
+        return self.work / "fingerprint-changed"
+
+    @property
+    def passed(self) -> Path:
+        """Written when a build has no unexpected verdict."""
+        return self.work / "passed.txt"
+
+    @property
+    def scratch(self) -> Path:
+        """For what no later build needs, should this one be killed."""
+        return self.work / "scratch"
+
     def verdicts(self, study: str) -> Path:
-        return self.work / study / "verdicts.json"
+        return self.work / "verdicts" / f"{study}.json"
 
     def theory(self, study: str) -> Path:
-        return self.work / study / "theory.json"
-
-    def shards(self, study: str, scenario: str) -> Path:
-        return self.work / study / "shards" / scenario
+        return self.work / "theory" / f"{study}.json"
 
     def log(self, *names: str) -> Path:
         return self.root.joinpath("logs", *names[:-1], f"{names[-1]}.log")
