@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from epiclaims.model.latex import latex, symbol
 from epiclaims.model.parser import parse
 from epiclaims.report import markdown as md
-from epiclaims.report.equations import difference, differential
+from epiclaims.report.equations import System
 from epiclaims.report.renderers import pandoc, run
 from support import run_of
 
@@ -40,11 +40,11 @@ def test_any_name_and_operator_becomes_mathml():
 def test_equations_follow_the_flows():
     flows = ["2 P -> P2: k * P", "-> P: a - b"]
     model = run_of(flows, {"P": 1, "P2": 0}, dict.fromkeys("kab", 1), method="ode", until=1).model
-    assert differential(model) == [
+    assert System(model).differential() == [
         r"\frac{dP}{dt} &= - 2 \cdot k\,P + \left(a - b\right)",
         r"\frac{dP_{2}}{dt} &= k\,P",
     ]
-    assert difference(model)[1] == r"P_{2,t+1} &= P_{2,t} + k\,P_{t}"
+    assert System(model).difference()[1] == r"P_{2,t+1} &= P_{2,t} + k\,P_{t}"
 
 
 @settings(max_examples=10)

@@ -21,20 +21,44 @@ _ATOM = max(PRECEDENCE.values()) + 1
 Namer = Callable[[str], str]
 
 
-def symbol(name: str) -> str:
-    """`beta` as β, `I0` as I₀, `beta_h` with a subscript, and a longer word upright."""
-    if indexed := re.fullmatch(r"(\w+)((?:\[[^\[\]]*\])+)", name):
-        labels = (re.sub(r"[^\w +<>.-]|_", " ", each) for each in indexed[2][1:-1].split("]["))
-        return rf"{{{symbol(indexed[1])}}}_{{\text{{{','.join(labels)}}}}}"
+def symbol(name: str, time: str = "") -> str:
+    """`beta` as β, `I0` as I₀, `beta_h` with a subscript, and a longer word upright.
+
+    Groups join the subscript: `S[old]` as a word, `C[#i][#j]` as indices. So does `time`.
+    """
     if "->" in name:
         sides = [
             re.sub(r"[^\W\d]\w*(\[[^\]]*\])?", lambda m: symbol(m[0]), s) for s in name.split("->")
         ]
         return r" \to ".join(sides)
-    parts = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))", name)
+    plain, _, groups = name.partition("[")
+    stem, lower = _word(plain), []
+    parts = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_(\w+))", plain)
     if parts and _is_letter(parts[1]):
-        return f"{_word(parts[1])}_{{{parts[2] or _word(parts[3])}}}"
-    return _word(name)
+        stem, lower = _word(parts[1]), [parts[2] or _subscript(parts[3])]
+    labels = groups.removesuffix("]").split("][") if groups else []
+    if labels and all(re.fullmatch("#[a-z]", label) for label in labels):
+        lower.append("".join(label[1] for label in labels))
+    else:
+        lower += map(_group, labels)
+    lower += [time] if time else []
+    return f"{stem}_{{{','.join(lower)}}}" if lower else stem
+
+
+def _subscript(text: str) -> str:
+    """`hv` and `1h` stay letters and digits, and a word is set upright."""
+    words = filter(None, text.split("_"))
+    letters = ",".join(
+        w if re.fullmatch("[0-9]*[a-zA-Z]{0,2}", w) and not _is_letter(w) else _word(w)
+        for w in words
+    )
+    return letters or r"\_"
+
+
+def _group(label: str) -> str:
+    if re.fullmatch("#[a-z]", label):
+        return label[1]
+    return r"\text{" + re.sub(r"[^\w +<>.-]|_", " ", label) + "}"
 
 
 def _is_letter(word: str) -> bool:
@@ -75,6 +99,9 @@ def _typeset(expr: Expr, name: Namer) -> tuple[str, int]:
             return text, PRECEDENCE["*"] if "^" in text else _ATOM
         case Name():
             return name(expr.name), _ATOM
+        case Call("sum", (term, Name(index))):
+            rank = PRECEDENCE["*"]
+            return rf"\sum_{{{_group(index)}}} {latex(term, name, rank)}", rank
         case Call():
             return _call(expr, name), _ATOM
     rank = PRECEDENCE[expr.op]

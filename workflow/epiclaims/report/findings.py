@@ -46,6 +46,7 @@ def findings(outlines: Sequence[Outline], interactive: bool) -> str:
     return md.blocks(
         _summary(outlines, entries),
         _overview(outlines),
+        _documents(outlines),
         md.div([reading([outline.report.study for outline in outlines])], "note"),
         md.div([md.bullets(headlines)], "headlines") if headlines else "",
         _all_claims(outlines) if interactive else "",
@@ -83,6 +84,16 @@ def reading(studies: Sequence[Study]) -> str:
             f"files\\: {md.listed(named)}\\."
         )
     return md.lines(*parts)
+
+
+def _documents(outlines: Sequence[Outline]) -> str:
+    """What was checked. A lone study has it in the subtitle, and a written chapter cites it."""
+    items = [
+        f"{outline.link}\\: {md.escape(md.sentence(document))}"
+        for outline in outlines
+        if (document := outline.report.study.spec.document) and not outline.chapter
+    ]
+    return md.div([md.bullets(items)], "small") if items and len(outlines) > 1 else ""
 
 
 def _statements(outline: Outline) -> list[Entry]:

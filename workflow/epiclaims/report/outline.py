@@ -80,7 +80,7 @@ class Outline:
 
     def _generated(self) -> list[tuple[str, list[Piece]]]:
         report = self.report
-        models = [p for p in report.anchors if p.kind in ("model", "flows", "theory")]
+        models = [p for p in report.anchors if p.kind in ("model", "flows")]
         claims = report.pieces("claim")
         if len(claims) > _FEW_CLAIMS:
             notable = [piece for piece in claims if self._notable(piece)]
@@ -90,6 +90,7 @@ class Outline:
             ("Parameters and scenarios", [Piece("scenarios")]),
             ("Results", [*report.pieces("figure"), *report.pieces("fit")]),
             ("Claims", claims),
+            ("Thresholds and equilibria", list(filter(self._has_anchor, report.pieces("theory")))),
             ("Notes on the computation", [Piece("notes")] * bool(report.notes)),
         ]
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import Any
 
 from epiclaims.errors import InputError
 from epiclaims.figures import wording
+from epiclaims.model.expressions import children, show
 from epiclaims.model.latex import symbol
 from epiclaims.model.parser import parse
 from epiclaims.report import markdown as md
@@ -22,6 +24,7 @@ _MOST_COLUMNS = 8
 _MOST_ROWS = 24
 _SHORT = 16  # characters of a value that can share its line with other parameters
 _NBSP = "\u00a0"
+_AS_WRITTEN = re.compile(r"[0-9]{1,3}\.[0-9]+|.*%")
 
 
 def settings(report: StudyReport, anchor: str) -> str:
@@ -70,7 +73,7 @@ class _Parameters:
         }
         first = next(iter(self.specs))
         defaults = report.study.model_of(first)[0].parameters
-        self.groups = [str(group) for group in report.groups(first)]
+        self.groups = list(report.results.scenario(first).model.groups)
         self.values = {
             name: {p: v for p, v in (defaults | spec.parameters).items() if not _open(spec, p)}
             for name, spec in self.specs.items()
@@ -120,19 +123,32 @@ class _Parameters:
             table = self._compared(list(plain)) if self.side_by_side else _packed(plain)
             unless = ", unless a scenario has its own" * any(self.differences.values())
             yield self._table(table, f"The parameters{of}{unless}\\.", "parameters")
-        lists = {p: v for p, v in self.usual.items() if _by_group(v) and self.groups}
+        filled = {p: self._filled(p, value) for p, value in self.usual.items()}
+        lists = {p: v for p, v in filled.items() if _by_group(v) and self.groups}
         if lists:
             columns = [_for_groups(value, self.groups) for value in lists.values()]
             rows = [[md.escape(g), *cells] for g, *cells in zip(self.groups, *columns, strict=True)]
             table = md.table(["Group", *map(_symbol, lists)], _cut(rows), "l" + "r" * len(lists))
-            yield self._table(table, f"The parameters{of} by group\\.", "groups")
-        for name, value in self.usual.items():
+            yield self._table(table, f"The parameters{of} by group\\.", "groups", *lists)
+        for name, value in filled.items():
             if isinstance(value, SeriesSpec):
                 held = "changes along straight lines" if value.between == "lines" else "steps"
                 caption = f"{_symbol(name)} {held} between these values; the last one lasts\\."
-                yield self._table(_series(name, value), caption, name)
+                yield self._table(_series(name, value), caption, name, name)
             elif name not in plain and name not in lists:
                 yield from self._matrix(name, value)
+
+    def _filled(self, name: str, value: Value) -> Any:
+        """The numbers that a file holds, as if the study had written them out."""
+        if not isinstance(value, FileSpec):
+            return value
+        scenario = next(s for s, values in self.values.items() if values.get(name) == value)
+        definition = self.report.results.scenario(scenario).model.compact.definitions[name]
+        if series := definition.series:
+            times, values = [*map(repr, series.times)], [*map(show, series.values)]
+            return SeriesSpec(times=times, values=values, between=value.between)
+        rows = children(definition.expr)
+        return [[*map(show, children(row))] or show(row) for row in rows]
 
     def _compared(self, names: list[str]) -> str:
         titles = [md.escape(self.report.scenario_title(name)) for name in self.specs]
@@ -151,9 +167,13 @@ class _Parameters:
         if len(groups) > _MOST_COLUMNS:
             caption = f"The first rows and columns of {_symbol(name)}, of {len(groups)} each\\."
         header, *rows = (row[: _MOST_COLUMNS + 1] for row in [["", *groups], *rows[:_MOST_COLUMNS]])
-        yield self._table(md.table(header, rows, "l" + "r" * (len(header) - 1)), caption, name)
+        table = md.table(header, rows, "l" + "r" * (len(header) - 1))
+        yield self._table(table, caption, name, name)
 
-    def _table(self, table: str, caption: str, name: str) -> str:
+    def _table(self, table: str, caption: str, name: str, *shown: str) -> str:
+        for parameter in shown:
+            if isinstance(self.usual[parameter], FileSpec):
+                caption += f" {_assignment(parameter, self.usual[parameter])}\\."
         return md.captioned(table, caption, self.report.table_anchor(f"{self.model}-{name}"))
 
 
@@ -283,7 +303,8 @@ def _some(items: list[str]) -> str:
 
 
 def _formula(text: str) -> str:
+    """An expression in symbols. A plain decimal keeps its digits, which say how well it is known."""
     try:
-        return text if text.strip().endswith("%") else wording.formula(parse(text))
+        return text if _AS_WRITTEN.fullmatch(text.strip()) else wording.formula(parse(text))
     except InputError:
         return text

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -111,9 +111,6 @@ class StudyReport:
     def model_title(self, model: str) -> str:
         return self.study.model_of(self.scenarios_using(model)[0])[0].title or model
 
-    def groups(self, scenario: str) -> Sequence[str]:
-        return getattr(self.results.scenario(scenario).model, "groups", ())
-
     def swept(self, scenario: str) -> Collection[str]:
         """The names that a scenario sweeps, over several values or over one."""
         return self.study.spec.scenarios[scenario].sweep.keys()
@@ -138,16 +135,19 @@ class StudyReport:
 
     @cached_property
     def notes(self) -> dict[str, list[str]]:
-        """What the methods remarked, by scenario. A fit's remarks go with its estimates."""
-        noted = [
-            name
-            for name, spec in self.study.spec.scenarios.items()
-            if not spec.fit and (self.layout.details(self.study.name, name) / "notes.csv").exists()
-        ]
-        return {
-            name: list(dict.fromkeys(n for o in self.results.outcomes(name) for n in o.notes))
-            for name in noted
-        }
+        """What to look at in the model or the method: each note, with its scenarios.
+
+        A fit's notes go with its estimates, and unbalanced terms with their equations.
+        """
+        found: dict[str, list[str]] = {}
+        for name, spec in self.study.spec.scenarios.items():
+            scenario = self.results.scenario(name)
+            notes = scenario.notes[bool(scenario.model.unbalanced) :]
+            if not spec.fit and (self.layout.details(self.study.name, name) / "notes.csv").exists():
+                notes += [note for each in self.results.outcomes(name) for note in each.notes]
+            for note in dict.fromkeys(notes):
+                found.setdefault(note, []).append(name)
+        return found
 
     def why_outdated(self, piece: Piece) -> set[str]:
         """Why prose about a piece may no longer be true: `what-if`, `unexpected`, or nothing."""

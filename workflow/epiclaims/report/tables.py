@@ -22,12 +22,21 @@ def theory_table(report: StudyReport, model: str, anchor: str) -> str:
     rows = []
     for entry in entries:
         formula = md.span(md.maths(entry["latex"]), "formula") if entry["latex"] else ""
-        value = md.lines(md.escape(entry["value"]), md.span(md.escape(entry["note"]), "remark"))
+        value = md.lines(_named(entry["value"]), md.span(_named(entry["note"]), "remark"))
         rows.append([md.escape(entry["quantity"]), formula, value])
+    table = md.table(["Quantity", "Formula", "Value"], rows)
+    if 3 * sum(bool(formula) for _, formula, _ in rows) < 2 * len(rows):
+        table = md.table(["Quantity", "Result"], [[row[0], md.lines(*row[1:])] for row in rows])
     caption = f"What follows from the model *{md.escape(report.model_title(model))}*\\."
     if values := _theory_point(report, entries[0]["scenario"]):
         caption += f" Values are for {values}\\."
-    return md.captioned(md.table(["Quantity", "Formula", "Value"], rows), caption, anchor)
+    return md.captioned(table, caption, anchor)
+
+
+def _named(text: str) -> str:
+    """Text whose names stand in backticks."""
+    parts = enumerate(text.split("`"))
+    return "".join(md.maths(symbol(part)) if n % 2 else md.escape(part) for n, part in parts)
 
 
 def _theory_point(report: StudyReport, scenario: str) -> str:
@@ -36,7 +45,9 @@ def _theory_point(report: StudyReport, scenario: str) -> str:
     used = set(run.model.rate_program.inputs)
     point = {name: value for name, value in run.parameters.items() if name in used}
     if len(point) > _FEW_PARAMETERS:
-        return f"the first run of the scenario *{scenario_name(report, scenario)}*"
+        return f"the start of *{scenario_name(report, scenario)}*" + md.escape(
+            f", at {wording.point_text(run.point)}" * bool(run.point)
+        )
     return md.escape(wording.point_text(point).replace(" = ", "\u00a0=\u00a0"))
 
 
@@ -76,11 +87,16 @@ def _figure(value: float) -> str:
 
 
 def notes_list(report: StudyReport) -> str:
+    shared: dict[tuple[str, ...], list[str]] = {}
+    for note, scenarios in report.notes.items():
+        shared.setdefault(tuple(scenarios), []).append(md.sentence(note))
     items = []
-    for name, notes in report.notes.items():
-        shown = [md.sentence(note) for note in notes[:_FEW_NOTES]]
+    for names, notes in shared.items():
+        shown = notes[:_FEW_NOTES]
         if len(notes) > _FEW_NOTES:
-            file = f"{report.study.name}/details/{name}/notes.csv"
+            file = f"{report.study.name}/details/{names[0]}/notes.csv"
             shown.append(f"There are {len(notes) - _FEW_NOTES:,} more in {file}.")
-        items.append(f"*{scenario_name(report, name)}*\\. {md.escape(' '.join(shown))}")
+        titles = md.listed([f"*{scenario_name(report, name)}*" for name in names])
+        everywhere = len(names) == len(report.study.spec.scenarios)
+        items.append(f"{titles}\\. " * (not everywhere) + md.escape(" ".join(shown)))
     return md.div([md.bullets(items)], "small") if items else ""

@@ -157,7 +157,7 @@ def _values(study: Study, scenario: str) -> dict[str, Any]:
         for name, sweep in written.get("sweep", {}).items()
     }
     values = {name: str(getattr(spec, name)) for name in settings}
-    return values | _parameters(study, scenario) | swept | written.get("vary", {})
+    return {**values, **_parameters(study, scenario), **swept, **written.get("vary", {})}
 
 
 def _keys(study: Study, scenario: str) -> set[str]:
