@@ -14,7 +14,7 @@ from epiclaims.claims.judge import check_study
 from epiclaims.engines import solve
 from epiclaims.model.scenario import Scenario
 from epiclaims.pipeline import stages
-from epiclaims.pipeline.build import Build, Job
+from epiclaims.pipeline.build import Build
 from epiclaims.pipeline.provenance import write_provenance
 from epiclaims.report.build import render
 from epiclaims.report.staging import stage
@@ -224,10 +224,7 @@ def computed(tmp_path_factory):
     paths = [str(folder / name) for name in files if name.endswith(".yaml")]
     build = Build(Config(studies=paths, out=str(folder / "résultats")))
     for study in build.studies:
-        for job in build.simulations(study.name):
-            stages.simulate(build, job, 1, [])
-        for job in (*build.drawings(study.name), Job("claims", study.name)):
-            getattr(stages, job.stage)(build, job)
+        stages.build_study(build, study.name)
     write_provenance(build, None)
     return Project(build.studies, build.layout)
 

@@ -72,7 +72,7 @@ def test_a_broken_formula_fails_and_leaves_the_earlier_report(project, renderer)
     with pytest.raises(InputError, match=r"own\.qmd:3: this formula can't be typeset"):
         project.with_chapter("# Title\n\nSo $\\frak{a<b$ or $\\bta$.").render(".html", renderer)
     assert project.layout.report(".html").read_text() == "earlier"
-    assert not list(project.layout.work.glob("render-*"))
+    assert not list(project.layout.scratch.glob("render-*"))
 
 
 def test_prose_on_a_study_that_is_left_out_is_withdrawn(project):

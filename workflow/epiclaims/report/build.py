@@ -25,7 +25,7 @@ _BAD_MATHS = re.compile(r"Could not convert TeX math (.*), rendering as TeX")
 
 def render(studies: Sequence[Study], layout: Layout, suffix: str, renderer: str) -> None:
     """Write `report.html` or `report.pdf` whole, or leave it as it was."""
-    folder = (layout.work / f"render-{_TARGETS[suffix]}").absolute()
+    folder = (layout.scratch / f"render-{_TARGETS[suffix]}").absolute()
     shutil.rmtree(folder, ignore_errors=True)
     try:
         chapters = stage(studies, layout, folder, renderer, interactive=suffix == ".html")

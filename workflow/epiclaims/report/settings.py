@@ -303,7 +303,7 @@ def _some(items: list[str]) -> str:
 
 
 def _formula(text: str) -> str:
-    """An expression in symbols. A plain decimal keeps its digits, which say how well it is known."""
+    """An expression in symbols. A decimal keeps its digits, which say how well it is known."""
     try:
         return text if _AS_WRITTEN.fullmatch(text.strip()) else wording.formula(parse(text))
     except InputError:
