@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, Literal, Self, get_args
@@ -41,6 +42,12 @@ def _pair(value: Any) -> Any:
 
 
 _OPEN = ("-inf", "inf")
+
+
+def infinity(text: str) -> float | None:
+    """The value of a bound that is written as an infinity."""
+    match = re.fullmatch(r"([+−-]?)\s*(\.?inf|infinity|∞)", text.strip(), flags=re.IGNORECASE)
+    return match and (math.inf if match[1] in ("", "+") else -math.inf)
 
 
 def _cells(value: Any) -> Any:
