@@ -85,6 +85,7 @@ def check_parameters_are_used(study: Study, scenario: str, model: ModelSpec) -> 
     for event in spec.events:
         values += [*event.set.values(), *event.move.values()]
         values += filter(None, (event.at, event.every, event.until, event.when))
+    values += [texts for each in spec.vary.values() for texts in each.values()]
     if spec.fit:
         values += [*spec.fit.observe.values(), spec.fit.start_at or ""]
     used = set(re.findall(r"\w+", " ".join(text for value in values for text in formulas(value))))

@@ -6,6 +6,7 @@ A design is fixed by the seed and the number of draws, so every shard can make i
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,8 +28,9 @@ _EDGE = 2.0**-40  # keeps a design off the ends of a distribution, which may be 
 
 def central_values(scenario: Scenario, grid: Mapping[str, Any]) -> dict[str, Floats]:
     """At each sweep point, the median of each varied parameter that the scenario doesn't set."""
+    scenario.require_fixed_times(scenario.spec.vary, "varied")
     halves = np.full((1, len(scenario.spec.vary)), 0.5)
-    count = scenario.size if _read(scenario) else 1
+    count = scenario.size if any(map(partial(_reads, scenario), scenario.spec.vary)) else 1
     medians = [values_at(scenario, point, halves) for point in rows_of(grid, count)]
     return {
         name: np.broadcast_to(np.concatenate([each[name] for each in medians]), scenario.size)
@@ -58,14 +60,14 @@ def saltelli(scenario: Scenario, rows: range) -> Floats:
     points = qmc.Sobol(2 * size, bits=64, rng=scenario.spec.seed).random(base)
     matrix, row = np.divmod(np.array(rows), base)
     from_b = (matrix[:, None] == 1) | (matrix[:, None] == np.arange(2, size + 2))
-    return np.where(from_b, points[row, size:], points[row, :size])
+    return np.asarray(np.where(from_b, points[row, size:], points[row, :size]))
 
 
 def values_at(scenario: Scenario, point: Mapping[str, float], shares: Floats) -> dict[str, Floats]:
     """The varied parameters at some rows of a design, at one point of the sweep."""
     from scipy import stats
 
-    known = scenario.resolve(point)[0] if _read(scenario) else {}
+    known = scenario.start.parameters(point)
     values = {}
     for name, column in zip(scenario.spec.vary, np.clip(shares, _EDGE, 1 - _EDGE).T, strict=True):
         family, arguments = _arguments(scenario, name, known)
@@ -80,16 +82,10 @@ def values_at(scenario: Scenario, point: Mapping[str, float], shares: Floats) ->
     return values
 
 
-def _read(scenario: Scenario) -> set[str]:
-    """The parameters that the distributions' arguments read."""
-    return {
-        read
-        for name, distribution in scenario.spec.vary.items()
-        for texts in distribution.values()
-        for text in texts
-        if infinity(text) is None
-        for read in names(parse(text, None, scenario.place("vary", name)))
-    }
+def _reads(scenario: Scenario, name: str) -> set[str]:
+    """The parameters that the arguments of a distribution read."""
+    (texts,), place = scenario.spec.vary[name].values(), scenario.place("vary", name)
+    return {n for text in texts if not infinity(text) for n in names(parse(text, None, place))}
 
 
 def _arguments(scenario: Scenario, name: str, known: Mapping[str, Any]) -> tuple[str, list[float]]:
@@ -100,6 +96,12 @@ def _arguments(scenario: Scenario, name: str, known: Mapping[str, Any]) -> tuple
     if name not in model.parameters:
         cause = f"'{name}' is not one constant number, so it can't be drawn"
         raise InputError(cause, place, "vary a number that it is made of, such as a factor")
+    written = scenario.spec.parameters.keys() | model.spec.parameters.keys()
+    for other in sorted(_reads(scenario, name) & scenario.spec.vary.keys()):
+        if other != name or name not in written:
+            hint = f"each is drawn on its own: define {name} from {other} and a varied factor"
+            hint = hint if other != name else "give it a value under 'parameters'"
+            raise InputError(f"the distribution of {name} can't read {other}", place, hint)
     ((family, texts),) = scenario.spec.vary[name].items()
     context, record = f"the distribution of {name}", FAMILIES[family]
     arguments = [

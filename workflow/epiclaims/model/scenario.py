@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -15,8 +15,11 @@ from epiclaims import limits
 from epiclaims.errors import InputError, Place, suggest
 from epiclaims.model.build import build_model
 from epiclaims.model.declared import check_parameters_are_used, rounded_digits, sweep_values
+from epiclaims.model.draws import central_values
+from epiclaims.model.expressions import names
 from epiclaims.model.flows import Model, plain_name
 from epiclaims.model.groups import transposed_note
+from epiclaims.model.parser import parse
 from epiclaims.model.requests import requests_for
 from epiclaims.model.run import Floats, Run, index_of
 from epiclaims.model.schedule import Schedule
@@ -50,7 +53,7 @@ class Scenario:
 
     def place(self, *path: Key) -> Place:
         """Where a value comes from: the study file, or the override that replaced it."""
-        key = path[1] if path[0] in ("parameters", "sweep") and path[1:] else path[0]
+        key = path[1] if path[0] in ("parameters", "sweep", "vary") and path[1:] else path[0]
         if change := self._overridden.get(str(key)):
             return Place(f"the override {change.name}={change.after}")
         return self.study.source.at("scenarios", self.name, *path)
@@ -62,7 +65,8 @@ class Scenario:
     def runs(self) -> list[Run]:
         """A run for each point of the sweep, with the last name varying fastest."""
         _ = self.rows
-        runs = self._runs(self._grid, {}, self.size)
+        centre = central_values(self, self._grid) if self.spec.vary else {}
+        runs = self._runs(self._grid, centre, self.size)
         check_parameters_are_used(self.study, self.name, self.model.spec)
         _ = self.rounded
         return runs
@@ -112,6 +116,21 @@ class Scenario:
         free = self._free
         return {n: h for n, h in found.items() if n in self.model.parameters and n not in free}
 
+    def following(self, parameters: Iterable[str]) -> set[str]:
+        """Some parameters, and the constant ones whose definitions read them."""
+        moving = set(parameters)
+        for name in self.model.parameters:
+            if names(self.model.definitions[name].expr) & moving:
+                moving.add(name)
+        return moving
+
+    def require_fixed_times(self, parameters: Iterable[str], kind: str) -> None:
+        """Refuse output times that change with some parameters."""
+        moving = self.following(parameters)
+        for key in ("until", "every", "keep_from"):
+            if names(parse(getattr(self.spec, key), place=self.place(key))) & moving:
+                raise InputError(f"'{key}' can't depend on a {kind} parameter", self.place(key))
+
     def select(self, where: Mapping[str, str], place: Place) -> list[int]:
         """The positions in `runs` of the sweep points that `where` picks."""
         picked = {}
@@ -141,6 +160,8 @@ class Scenario:
         }
         # A swept parameter is a plain number, whatever the model defines it as.
         values |= {p: ("0", partial(self.place, "sweep", p)) for p in self.spec.sweep}
+        added = [p for p in self.spec.vary if p not in values and p not in spec.parameters]
+        values |= {p: ("1", partial(self.place, "vary", p)) for p in added}
         changed = self._free | {plain_name(n) for event in self.spec.events for n in event.set}
         return build_model(self.spec.model, spec, source, values, changed, self.study.path.parent)
 

@@ -110,7 +110,10 @@ class ScenarioSpec(Strict):
         [], description="Parameters that are known only to their last written digit."
     )
     vary: dict[Name, DistributionSpec] = Field(
-        {}, description="The distribution that each of some parameters is drawn from."
+        {},
+        max_length=limits.VARIED_PARAMETERS,
+        description="The distribution that each of some parameters is drawn from, as in "
+        "`beta: {uniform: [0.4, 0.8]}`.",
     )
     draws: Whole = Field(1000, ge=2, le=limits.DRAWS, description="How many draws of `vary`.")
     dt: Formula | None = Field(None, description="The step.")
@@ -148,6 +151,11 @@ class ScenarioSpec(Strict):
     def traits(self) -> Method:
         return METHODS[self.method]
 
+    @property
+    def sample_size(self) -> int:
+        """How many runs make up each sweep point's statistics: 0 unless it samples or draws."""
+        return self.draws if self.vary else self.samples if self.traits.sampled else 0
+
     @model_validator(mode="after")
     def _keys_suit_method(self) -> Self:
         for key in sorted(self.model_fields_set):
@@ -157,6 +165,11 @@ class ScenarioSpec(Strict):
         for key in sorted({"draws", "seed"} & self.model_fields_set):
             if self.traits.deterministic and not self.vary:
                 raise problem(f"the method {self.method} takes no '{key}' without 'vary'", key=key)
+        for key in ("fit", "digits") if self.vary else ():
+            if getattr(self, key):
+                raise problem(f"a scenario has 'vary' or '{key}', not both", key=key)
+        for name in sorted(self.vary.keys() & self.sweep.keys()):
+            raise problem(f"'{name}' can't be both swept and varied", key="vary")
         if self.dt is None and self.traits.clock == "dt":
             raise problem(f"the method {self.method} needs a step", "add 'dt'", "method")
         return self
