@@ -173,7 +173,8 @@ def test_parameters_that_the_data_cannot_identify(scenario, rate, words):
     model = DECAY | {"flows": [f"I ->: ({rate}) * I"], "values": {"a": 1, "b": 1}}
     solution, table = solved(scenario(times, y, **model))
     assert words in solution.notes[0]
-    assert table["high"][1] == np.inf
+    # As a can't be negative, b can't be more than a + b.
+    assert table["high"][1] == (approx(0.313, abs=1e-3) if rate == "a + b" else np.inf)
 
 
 def test_two_equally_good_fits_are_reported(scenario):

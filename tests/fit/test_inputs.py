@@ -42,7 +42,7 @@ REFUSED = [
     (
         {"times": [1, 2, 4, 5], "y": [3, 8, 9, 9], "fit": {"observe": {"y": "S -> I"}}},
         "data.csv:4",
-        "'period: 1' or 'period: since-last-row'",
+        "'period: since-last-row' under 'fit'; if the counts of absent rows are lost, 'period: 1'",
     ),
 ]
 

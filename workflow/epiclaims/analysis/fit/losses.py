@@ -34,16 +34,22 @@ class LeastSquares:
     def residuals(self, mean: Floats, dispersion: float) -> Floats:
         return (self.observed - mean) / self._size
 
+    def derivatives(self, mean: Floats, dispersion: float) -> Floats:
+        """Of each residual, by its mean."""
+        return np.full_like(mean, -1 / self._size)
+
     def cost(self, mean: Floats, dispersion: float) -> float:
         """What the fit minimises."""
         return float(np.sum(self.residuals(mean, dispersion) ** 2))
 
-    def allowance(self, cost: float, freedom: int) -> float:
+    def likelihood_threshold(self, cost: float, degrees_of_freedom: int) -> float:
         """How far the least cost rises at the ends of one parameter's interval."""
-        return float(stdtrit(freedom, (1 + LEVEL) / 2)) ** 2 * max(cost / freedom, _RESOLUTION**2)
+        return float(stdtrit(degrees_of_freedom, (1 + LEVEL) / 2)) ** 2 * max(
+            cost / degrees_of_freedom, _RESOLUTION**2
+        )
 
-    def variance(self, mean: Floats, dispersion: float, freedom: int) -> Floats:
-        share = max(self.cost(mean, dispersion) / freedom, _RESOLUTION**2)
+    def variance(self, mean: Floats, dispersion: float, degrees_of_freedom: int) -> Floats:
+        share = max(self.cost(mean, dispersion) / degrees_of_freedom, _RESOLUTION**2)
         return np.full_like(mean, share * self._size**2)
 
     def log_likelihood(self, mean: Floats, dispersion: float) -> float:
@@ -66,10 +72,16 @@ class Poisson(LeastSquares):
             half = xlog1py(self.observed, gap / mean) - spread
         return np.asarray(np.sign(gap) * np.sqrt(2 * np.maximum(half, 0)))
 
-    def allowance(self, cost: float, freedom: int) -> float:
+    def derivatives(self, mean: Floats, dispersion: float) -> Floats:
+        variance, residuals = self.variance(mean, dispersion, 0), self.residuals(mean, dispersion)
+        exact = (_positive(mean) - self.observed) / (variance * residuals)
+        is_close = np.abs(self.observed - _positive(mean)) < 1e-4 * _positive(mean)
+        return np.where(is_close | (residuals == 0), -1 / np.sqrt(variance), exact)
+
+    def likelihood_threshold(self, cost: float, degrees_of_freedom: int) -> float:
         return float(chdtri(1, 1 - LEVEL))
 
-    def variance(self, mean: Floats, dispersion: float, freedom: int) -> Floats:
+    def variance(self, mean: Floats, dispersion: float, degrees_of_freedom: int) -> Floats:
         return _positive(mean) + _positive(mean) ** 2 / dispersion
 
     def log_likelihood(self, mean: Floats, dispersion: float) -> float:

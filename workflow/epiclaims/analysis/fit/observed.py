@@ -3,49 +3,50 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from epiclaims import engines
-from epiclaims.errors import InputError, Place, suggest
-from epiclaims.model.evaluate import evaluate
-from epiclaims.model.expressions import Expr, names
-from epiclaims.model.flows import ARROW, Model, flow_sides
-from epiclaims.model.parser import parse
+from epiclaims.engines.deterministic.sensitivity import Named, derivatives_at, values_at
+from epiclaims.errors import InputError, Place
+from epiclaims.model.expressions import Expr
+from epiclaims.model.flows import Model
+from epiclaims.model.parser import ARROW
+from epiclaims.model.program import Program, tangent
 from epiclaims.model.run import Floats, Run
 
-_BRACKETED = re.compile(r"\(([^()]*)\)")
+_BRACKETED = re.compile(r"(\btotal\s*)?\(([^()]*)\)")
+_TOTAL = "total_"
+
+Counters = dict[str, tuple[int, ...]]
+"""For each name that stands for an incidence or a `total`, the flows that it counts."""
 
 
 @dataclass(frozen=True)
 class Series:
     name: str
     expr: Expr
-    counters: dict[str, list[int]]
-    """For each name in `expr` that stands for an incidence, the flows that it counts."""
+    counters: Counters
+    differenced: frozenset[str]
+    """The counters that are read over each row's period, and not since time 0."""
     times: Floats
     since: Floats
-    """When the period that each incidence covers begins."""
+    """When each row's period begins."""
     values: Floats
 
 
-def parse_observed(text: str, model: Model, place: Place) -> tuple[Expr, dict[str, list[int]]]:
-    """An expression in which a name stands for each `(A -> B)`, and the flows of those names."""
-    counters: dict[str, list[int]] = {}
+def parse_observed(text: str, model: Model, place: Place) -> tuple[Expr, Counters]:
+    """An expression in which a name stands for each `(A -> B)` and each `total(A -> B)`."""
+    counters: Counters = {}
 
     def counter(match: re.Match[str]) -> str:
-        if not ARROW.search(match[1]):
+        if not ARROW.search(match[2]):
             return match[0]
-        sides = flow_sides(match[1].strip(), model.compartments, place)
-        flows = [i for i, flow in enumerate(model.flows) if (flow.takes, flow.gives) == sides]
-        if not flows:
-            hint = suggest(match[1].strip(), [flow.label for flow in model.flows])
-            raise InputError(f"the model has no flow {match[1].strip()}", place, hint)
-        name = f"flow{flows[0]}"
-        while name in model.names:
+        flows = model.flows_like(match[2].strip(), place)
+        name = f"{_TOTAL * bool(match[1])}flow{'_'.join(map(str, sorted({flows[0], flows[-1]})))}"
+        while name in model.names or counters.get(name, flows) != flows:
             name += "_"
         counters[name] = flows
         return f" {name} "
@@ -55,53 +56,78 @@ def parse_observed(text: str, model: Model, place: Place) -> tuple[Expr, dict[st
     if ARROW.search(plain):
         hint = "write it as in rho * (S -> I)"
         raise InputError("a flow inside an expression needs brackets of its own", place, hint)
-    expr = parse(plain, model.names | counters.keys(), place, "what is observed")
-    return model.expand(expr, place), counters
+    return model.parse(plain, place, "what is observed", counters), counters
 
 
-@dataclass(frozen=True, eq=False)
-class _RunAt(Run):
-    """A run whose output times need not be evenly spaced."""
-
-    chosen: Floats
-
-    @cached_property
-    def times(self) -> Floats:
-        return self.chosen
+def incidences(counters: Counters) -> frozenset[str]:
+    return frozenset(name for name in counters if not name.startswith(_TOTAL))
 
 
 class Predictor:
-    """The model's values for all the observations, series after series."""
+    """The model's values for all the observations, series after series.
 
-    def __init__(self, model: Model, series: list[Series]) -> None:
-        self._series = series
-        self._counters = {name: flows for s in series for name, flows in s.counters.items()}
+    `start_at` gives what to add to the series' times, where that differs between runs.
+    """
+
+    def __init__(self, model: Model, series: list[Series], start_at: Program | None) -> None:
+        self._series, self._start_at = series, start_at
+        self._counted = {name: flows for s in series for name, flows in s.counters.items()}
         self._times = np.unique(np.concatenate([t for s in series for t in (s.times, s.since)]))
-        self._reads = set().union(*(names(s.expr) for s in series))
-        # A counter is a further compartment that its flows fill and no rate reads.
-        flows = list(model.flows)
-        for name, counted in self._counters.items():
-            for index in counted:
-                flows[index] = replace(flows[index], gives=flows[index].gives | {name: 1})
-        compartments = (*model.compartments, *self._counters)
-        self._model = replace(model, compartments=compartments, flows=tuple(flows))
+        self._rows = [self._times.searchsorted([s.times, s.since]) for s in series]
+        self._programs = [model.program([s.expr]) for s in series]
+        self._derivatives = [program.derivative(program.inputs) for program in self._programs]
+        self._model = model
 
-    def __call__(self, run: Run) -> Floats:
-        # rk2 cuts a step short at each output time, so it must keep those of the stored table.
-        times = np.union1d(self._times, run.times) if run.spec.traits.clock == "dt" else self._times
-        parts = {field.name: getattr(run, field.name) for field in fields(Run)}
-        parts |= {"model": self._model, "initial": run.initial + (0.0,) * len(self._counters)}
-        counting = _RunAt(**parts, chosen=times)
-        states = engines.solve(counting).columns["value"]
-        known = dict(zip(self._model.compartments, states.T, strict=True))
-        known |= counting.parameter_series() if run.events else run.parameters
-        known["t"] = times
-        return np.concatenate([self._values(series, known, times) for series in self._series])
+    def offset(self, run: Run) -> float:
+        return float(self._start_at.evaluate(run.parameters)[0]) if self._start_at else 0.0
 
-    def _values(self, series: Series, known: Mapping[str, float | Floats], times: Floats) -> Floats:
-        now, before = np.searchsorted(times, series.times), np.searchsorted(times, series.since)
-        values = {}
-        for name in self._reads:
-            column = np.broadcast_to(known[name], times.shape)
-            values[name] = column[now] - column[before] if name in self._counters else column[now]
-        return np.broadcast_to(evaluate(series.expr, values), now.shape)
+    def means(self, runs: Sequence[Run]) -> Floats:
+        """By (run, observation)."""
+        if self._start_at and len(runs) > 1:
+            return np.concatenate([self.means([run]) for run in runs])
+        known = values_at(runs, self._model_times(runs[0])[1:], self._counted)
+        parts = [
+            np.broadcast_to(p.evaluate(self._read(known, k))[0], (len(runs), len(s.times)))
+            for k, (s, p) in enumerate(zip(self._series, self._programs, strict=True))
+        ]
+        return np.concatenate(parts, axis=1)
+
+    def linearised(self, run: Run, names: Sequence[str]) -> tuple[Floats, Floats]:
+        """The means, and their derivatives by (observation, name)."""
+        times = self._model_times(run)
+        known, derivatives = derivatives_at(run, names, times, self._counted)
+        if self._start_at:
+            derivatives = self._with_moving_times(known, derivatives)
+        known, derivatives = ({n: v[..., 1:] for n, v in d.items()} for d in (known, derivatives))
+        means, jacobians = [], []
+        for k, (series, program) in enumerate(zip(self._series, self._derivatives, strict=True)):
+            tangents = {tangent(name): rows for name, rows in self._read(derivatives, k).items()}
+            mean, jacobian = program.evaluate(self._read(known, k) | tangents)
+            means.append(np.broadcast_to(mean, len(series.times)))
+            jacobians.append(np.broadcast_to(jacobian, (len(names), len(series.times))))
+        return np.concatenate(means), np.concatenate(jacobians, axis=1).T
+
+    def _model_times(self, run: Run) -> Floats:
+        """Time 0, and then the series' times. Before time 0 the model stands still."""
+        return np.append(0.0, np.clip(self._times + self.offset(run), 0.0, run.until))
+
+    def _read(self, known: Named, index: int) -> Named:
+        """What one series reads, at its rows."""
+        (now, before), differenced = self._rows[index], self._series[index].differenced
+        values = {name: known[name][..., now] for name in self._programs[index].inputs}
+        for name in differenced & values.keys():
+            values[name] = values[name] - known[name][..., before]
+        return values
+
+    def _with_moving_times(self, known: Named, derivatives: Named) -> Named:
+        """A change in `start_at` also moves every observation along the solution."""
+        assert self._start_at
+        model, inputs = self._model, self._start_at.inputs
+        first: dict[str, Any] = {name: known[name][0] for name in inputs}
+        first |= {tangent(name): derivatives[name][:, :1] for name in inputs}
+        shift = self._start_at.derivative(inputs).evaluate(first)[1] * (known["t"] > 0)
+        rates = model.rate_program.evaluate(known)
+        speeds = dict(zip(model.compartments, model.net_program.evaluate(known), strict=True))
+        speeds |= {name: sum(rates[i] for i in flows) for name, flows in self._counted.items()}
+        speeds["t"] = 1.0
+        return {name: rows + shift * speeds.get(name, 0.0) for name, rows in derivatives.items()}

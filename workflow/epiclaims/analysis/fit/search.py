@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -14,8 +14,6 @@ from epiclaims.analysis.fit.losses import LeastSquares
 from epiclaims.model.run import Floats
 
 _REACH = 28.0  # how far a position may go: about a billion times the start
-_FORWARD_STEP = 1e-6
-_CENTRAL_STEP = 1e-4
 _ITERATIONS = 100
 _ROUGH = 1e-4  # a relative gain in cost that is not worth a step while minima are compared
 _RADII = np.log([10.0, 1e3, 30.0, 1e6])  # the factor that each round's starts spread over
@@ -52,57 +50,70 @@ class Point:
     cost: float
     converged: bool = True
 
+    @property
+    def degrees_of_freedom(self) -> int:
+        return len(self.mean) - len(self.position)
+
 
 class Surface:
-    """The cost over the positions. `predict` gives NaN where the model has no solution."""
+    """The cost over the positions.
 
-    def __init__(self, predict: Callable[[Floats], Floats], loss: LeastSquares, axes: Axes) -> None:
-        self.loss, self.axes, self._predict = loss, axes, predict
-        self._last: tuple[bytes, Floats] | None = None
+    From rows of the parameters' values, `predict` gives rows of means, and from one row
+    `linearise` gives the means and their Jacobian. Both give NaN where the model has no solution.
+    """
 
-    def mean(self, position: Floats) -> Floats:
-        if self._last is None or self._last[0] != position.tobytes():
-            self._last = position.tobytes(), self._predict(self.axes.values(position))
-        return self._last[1]
+    def __init__(
+        self,
+        predict: Callable[[Floats], Floats],
+        linearise: Callable[[Floats], tuple[Floats, Floats]],
+        loss: LeastSquares,
+        axes: Axes,
+    ) -> None:
+        self.loss, self.axes, self._predict, self._linearise = loss, axes, predict, linearise
+        self._recent: dict[bytes, tuple[Floats, Floats]] = {}
+
+    def linearised(self, position: Floats) -> tuple[Floats, Floats]:
+        """The means, and their derivatives by position."""
+        if (key := position.tobytes()) not in self._recent:
+            mean, jacobian = self._linearise(self.axes.values(position))
+            jacobian = np.where(np.isfinite(jacobian), jacobian, 0.0) * self.axes.stretch(position)
+            self._recent = dict([*self._recent.items()][-3:]) | {key: (mean, jacobian)}
+        return self._recent[key]
 
     def at(self, position: Floats) -> Point:
-        mean = self.mean(position)
+        return self._point(position, self.linearised(position)[0])
+
+    def survey(self, positions: Iterable[Floats]) -> list[Point]:
+        """Many points, solved side by side."""
+        rows = np.array([*positions])
+        means = self._predict(self.axes.values(rows)) if len(rows) else ()
+        return [self._point(row, mean) for row, mean in zip(rows, means, strict=True)]
+
+    def threshold(self, best: Point) -> float:
+        """How far the cost rises from its least at the ends of a parameter's interval."""
+        return self.loss.likelihood_threshold(best.cost, best.degrees_of_freedom)
+
+    def _point(self, position: Floats, mean: Floats) -> Point:
         if not np.isfinite(mean).all():
             return Point(position, mean, math.inf, math.inf)
         dispersion = self.loss.dispersion(mean)
         return Point(position, mean, dispersion, self.loss.cost(mean, dispersion))
 
-    def slopes(
-        self,
-        function: Callable[[Floats], Floats],
-        position: Floats,
-        free: Sequence[int],
-        central: bool = False,
-    ) -> Floats:
-        """Finite differences, which are one-sided at a bound or where the model fails."""
-        here, step = function(position), _CENTRAL_STEP if central else _FORWARD_STEP
-        slopes = np.zeros((len(here), len(free)))
-        for column, index in enumerate(free):
-            sides = []
-            for change in (step, -step):
-                moved = position.copy()
-                moved[index] += change
-                if self.axes.low[index] <= moved[index] <= self.axes.high[index]:
-                    slope = (function(moved) - here) / change
-                    sides += [slope] if np.isfinite(slope).all() else []
-                if sides and not central:
-                    break
-            slopes[:, column] = sum(sides) / max(len(sides), 1)
-        return slopes
+    def _residuals(self, position: Floats, dispersion: float) -> Floats:
+        return self.loss.residuals(self.linearised(position)[0], dispersion)
+
+    def _jacobian(self, position: Floats, dispersion: float) -> Floats:
+        mean, jacobian = self.linearised(position)
+        return self.loss.derivatives(mean, dispersion)[:, None] * jacobian
 
     def polish(self, point: Point, slack: float) -> Point:
         """Gauss-Newton steps too short for the cost to judge through the solver's rounding."""
         for _ in range(5):
-            position, residuals = point.position, self._residuals(point.dispersion)
+            position = point.position
             free = np.flatnonzero((self.axes.low < position) & (position < self.axes.high)).tolist()
-            here, moved = residuals(position), position.copy()
-            slopes = self.slopes(residuals, position, free, central=True)
-            moved[free] -= np.linalg.lstsq(slopes, here, rcond=1e-6)[0]
+            residuals, moved = self._residuals(position, point.dispersion), position.copy()
+            jacobian = self._jacobian(position, point.dispersion)[:, free]
+            moved[free] -= np.linalg.lstsq(jacobian, residuals, rcond=1e-6)[0]
             length = np.abs(moved - position).max(initial=0)
             if not 1e-9 < length < 1e-3:
                 break
@@ -111,9 +122,6 @@ class Surface:
                 break
             point = replace(after, converged=point.converged)
         return point
-
-    def _residuals(self, dispersion: float) -> Callable[[Floats], Floats]:
-        return lambda position: self.loss.residuals(self.mean(position), dispersion)
 
     def descend(self, position: Floats, tolerance: float, held: int | None = None) -> Point:
         """The nearest minimum, fitting the parameters and the dispersion in turn."""
@@ -137,18 +145,17 @@ class Surface:
 
         def placed(offset: Floats) -> Floats:
             position = start.copy()
-            position[free] = origin + offset - 1
+            position[free] = origin + (offset - 1)
             return position
 
-        residuals = self._residuals(dispersion)
         # The solver's first step is as long as its starting vector, so that is made of ones.
         ones = np.ones(len(free))
-        if not np.isfinite(residuals(placed(ones))).all():
+        if not np.isfinite(self._residuals(placed(ones), dispersion)).all():
             return self.at(start)
         result = least_squares(
-            lambda offset: residuals(placed(offset)),
+            lambda offset: self._residuals(placed(offset), dispersion),
             ones,
-            lambda offset: self.slopes(residuals, placed(offset), free),
+            lambda offset: self._jacobian(placed(offset), dispersion)[:, free],
             bounds=(low - origin + 1, high - origin + 1),
             ftol=tolerance,
             xtol=1e-10,
@@ -169,23 +176,23 @@ def minima(surface: Surface) -> list[Point]:
         low = np.maximum(axes.start - radius, axes.low)
         high = np.minimum(axes.start + radius, axes.high)
         shares = _spread(size, turn * count, count)
-        tried = sorted((surface.at(low + s * (high - low)) for s in shares), key=_cost)
+        tried = sorted(surface.survey(low + shares * (high - low)), key=_cost)
         found += [surface.descend(point.position, _ROUGH) for point in tried[: 1 + size // 2]]
         best, *others = found = sorted(found, key=_cost)
-        if any(_agree(surface.loss, best, other) for other in others):
+        if any(_agree(surface, best, other) for other in others):
             break
-    swaps = sorted(map(surface.at, _swapped(axes, found[0].position)), key=_cost)
+    swaps = sorted(surface.survey(_swapped(axes, found[0].position)), key=_cost)
     return sorted(found + [surface.descend(p.position, _ROUGH) for p in swaps[:1]], key=_cost)
 
 
-def _agree(loss: LeastSquares, best: Point, other: Point) -> bool:
+def _agree(surface: Surface, best: Point, other: Point) -> bool:
     """Whether two descents ended at one point, or on one ridge. Where nothing happens in the
     model the cost is level too, so a ridge counts only if it follows the data."""
     if np.abs(other.position - best.position).max() < 0.01:
         return True
-    follows = np.mean((loss.observed - best.mean) ** 2) < loss.observed.var() / 4
-    allowance = loss.allowance(best.cost, len(best.mean) - len(best.position))
-    return bool(follows and other.cost - best.cost < allowance / 4)
+    observed = surface.loss.observed
+    follows = np.mean((observed - best.mean) ** 2) < observed.var() / 4
+    return bool(follows and other.cost - best.cost < surface.threshold(best) / 4)
 
 
 def _swapped(axes: Axes, position: Floats) -> Iterator[Floats]:

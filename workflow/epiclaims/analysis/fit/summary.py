@@ -14,7 +14,7 @@ from epiclaims.analysis.fit.losses import DISPERSIONS, LEAST_MEAN, LOSSES
 from epiclaims.analysis.fit.observed import Predictor
 from epiclaims.analysis.fit.problem import Problem
 from epiclaims.analysis.fit.search import Axes, Point, Surface, minima
-from epiclaims.analysis.fit.uncertainty import Curvature, Improved, Profile, curvature
+from epiclaims.analysis.fit.uncertainty import Curvature, Improved, Profile, axis_ends, curvature
 from epiclaims.engines.solution import Solution, Table
 from epiclaims.errors import InputError
 from epiclaims.model.run import Floats, Run
@@ -34,15 +34,23 @@ class _Estimate:
 
 def fitted_solution(problem: Problem, run: Run) -> Solution:
     names = problem.spec.parameters
-    surface = _surface(problem, run)
+    predictor = Predictor(problem.trial.model, problem.series, problem.start_at)
+    surface = _surface(problem, predictor, run)
     with np.errstate(all="ignore"):
         found = minima(surface)
         if math.isinf(found[0].cost):
-            raise _no_solution(problem, run, surface.axes)
-        best, shape, estimates = _refine(surface, found[0], names)
+            raise _no_solution(problem, predictor, run, surface.axes)
+        best, shape, estimates, inside = _refine(surface, found[0], names)
+        unidentified = [*_identification(surface, shape, estimates)]
+        unidentified += _rivals(surface, best, found, estimates)
+        inside += [point for point in found if point.cost < best.cost + surface.threshold(best)]
+        ends = axis_ends(surface, best, shape) if unidentified else []
     values = {estimate.name: estimate.value for estimate in estimates}
-    solution = engines.solve(problem.scenario.run(run.point, values))
-    solution.details["residuals"] = _residuals(problem, best)
+    fitted = problem.scenario.run(run.point, values)
+    solution = engines.solve(fitted)
+    solution.details["residuals"] = _residuals(problem, best, predictor.offset(fitted))
+    if unidentified:
+        solution.details["region"] = _region(surface, names, inside, ends)
     solution.details["estimates"] = {
         "parameter": np.array(names, dtype=str),
         "estimate": np.array([e.value for e in estimates]),
@@ -53,24 +61,37 @@ def fitted_solution(problem: Problem, run: Run) -> Solution:
     solution.scalars |= {f"fitted({name})": value for name, value in values.items()}
     solution.scalars |= _goodness(problem, surface, best)
     solution.notes += [
-        *_identification(surface, shape, estimates),
-        *_rivals(surface, best, found, estimates),
+        *unidentified,
+        *_on_bounds(surface, estimates),
         *_misfits(problem, surface, best),
         *problem.notes,
     ]
     return solution
 
 
-def _surface(problem: Problem, run: Run) -> Surface:
+def _surface(problem: Problem, predictor: Predictor, run: Run) -> Surface:
     names = problem.spec.parameters
     observed = np.concatenate([series.values for series in problem.series])
-    predictor = Predictor(problem.trial.model, problem.series)
+    nothing = np.full_like(observed, np.nan)
 
-    def predict(values: Floats) -> Floats:
+    def runs(rows: Floats) -> list[Run]:
+        return problem.trial.runs_at(run.point, dict(zip(names, rows.T, strict=True)))
+
+    def predict(rows: Floats) -> Floats:
         try:
-            return predictor(problem.trial.run(run.point, dict(zip(names, values, strict=True))))
+            return predictor.means(runs(rows))
+        except InputError:  # one run fails them all, so find it by halving
+            halves = np.array_split(rows, 2)
+            return np.concatenate([*map(predict, halves)]) if len(rows) > 1 else nothing[None]
+
+    def linearise(values: Floats) -> tuple[Floats, Floats]:
+        if not names:
+            return predict(values[None])[0], np.empty((len(observed), 0))
+        try:
+            trial = problem.trial.run(run.point, dict(zip(names, values.tolist(), strict=True)))
+            return predictor.linearised(trial, names)
         except InputError:
-            return np.full_like(observed, np.nan)
+            return nothing, np.zeros((len(observed), len(names)))
 
     start = np.array([run.parameters[name] for name in names])
     bounds = [
@@ -78,39 +99,38 @@ def _surface(problem: Problem, run: Run) -> Surface:
         for name, value in zip(names, start, strict=True)
     ]
     axes = Axes(start, *np.reshape(bounds, (-1, 2)).T)
-    return Surface(predict, LOSSES[problem.spec.loss](observed), axes)
+    return Surface(predict, linearise, LOSSES[problem.spec.loss](observed), axes)
 
 
-def _no_solution(problem: Problem, run: Run, axes: Axes) -> InputError:
+def _no_solution(problem: Problem, predictor: Predictor, run: Run, axes: Axes) -> InputError:
     """Why the model fails at the start, as it did at every other point tried."""
     start = dict(zip(problem.spec.parameters, axes.values(axes.start), strict=True))
     try:
-        Predictor(problem.trial.model, problem.series)(problem.trial.run(run.point, start))
+        predictor.means([problem.trial.run(run.point, start)])
     except InputError as error:
         return error
     cause = f"what is observed is infinite or not a number in {run.label}, at every value tried"
     return InputError(cause, run.place("fit", "observe"))
 
 
-def _freedom(point: Point) -> int:
-    return len(point.mean) - len(point.position)
-
-
 def _refine(
     surface: Surface, point: Point, names: list[str]
-) -> tuple[Point, Curvature, list[_Estimate]]:
+) -> tuple[Point, Curvature, list[_Estimate], list[Point]]:
     """Polish a minimum and profile it, starting again if a profile finds a lower one."""
     for _ in range(_RESTARTS):
         best = _settle(surface, surface.descend(point.position, 1e-10))
-        shape = curvature(surface, best, _freedom(best))
+        shape = curvature(surface, best)
+        profile = Profile(surface, best, shape)
         try:
-            return best, shape, _estimates(surface, best, shape, names)
+            intervals = profile.intervals()
         except Improved as improved:
             point = improved.point
+        else:
+            return best, shape, _estimates(surface, best, shape, names, intervals), profile.inside
     best = replace(point, converged=False)
     values = surface.axes.values(best.position).tolist()
     unknown = [_Estimate(n, v, *[math.nan] * 3) for n, v in zip(names, values, strict=True)]
-    return best, shape, unknown
+    return best, shape, unknown, profile.inside
 
 
 def _settle(surface: Surface, best: Point) -> Point:
@@ -119,27 +139,37 @@ def _settle(surface: Surface, best: Point) -> Point:
     for edge in (axes.low, axes.high):
         position = np.where(np.abs(position - edge) < 1e-4, edge, position)
     moved = replace(surface.at(position), converged=best.converged)
-    slack = 1e-6 * surface.loss.allowance(best.cost, _freedom(best))
+    slack = 1e-6 * surface.threshold(best)
     return surface.polish(moved if moved.cost <= best.cost + slack else best, slack)
 
 
 def _estimates(
-    surface: Surface, best: Point, shape: Curvature, names: list[str]
+    surface: Surface, best: Point, shape: Curvature, names: list[str], intervals: Floats
 ) -> list[_Estimate]:
     values = surface.axes.values(best.position)
     for ends in surface.axes.bounds:
         values = np.where(np.isclose(values, ends, rtol=1e-12, atol=0), ends, values)
     errors = np.sqrt(shape.covariance.diagonal()) * surface.axes.stretch(best.position)
     errors[shape.idle + shape.tied] = math.inf
-    allowance = surface.loss.allowance(best.cost, _freedom(best))
-    rows = np.array([values, errors, *Profile(surface, best, shape, allowance).intervals()]).T
+    rows = np.array([values, errors, *intervals]).T
     return [_Estimate(name, *row) for name, row in zip(names, rows.tolist(), strict=True)]
 
 
-def _residuals(problem: Problem, best: Point) -> Table:
+def _region(surface: Surface, names: list[str], inside: list[Point], ends: list[Point]) -> Table:
+    """Values of the parameters that fit about as well as the estimates."""
+    values = surface.axes.values(np.array([point.position for point in inside + ends]))
+    return {
+        "point": np.repeat(np.arange(len(values)), len(names)),
+        "on": np.repeat(["profile"] * len(inside) + ["axis"] * len(ends), len(names)),
+        "parameter": np.tile(names, len(values)),
+        "value": values.ravel(),
+    }
+
+
+def _residuals(problem: Problem, best: Point, offset: float) -> Table:
     observed = np.concatenate([series.values for series in problem.series])
     return {
-        "time": np.concatenate([series.times for series in problem.series]),
+        "time": np.concatenate([series.times for series in problem.series]) + offset,
         "series": np.array([series.name for series in problem.series for _ in series.times]),
         "observed": observed,
         "fitted": best.mean,
@@ -181,21 +211,27 @@ def _identification(
         elif math.isinf(e.high - e.low) or (e.low, e.high) == (low, high):
             yield f"The data can't identify {e.name}: {span}."
         elif e.value in (low, high):
-            yield (
-                f"The estimate of {e.name} sits on its bound of {e.value:g}, so the bound sets it "
-                "and not the data, and its standard error means little."
-            )
+            continue
         elif e.low == low or e.high == high:
             yield f"The data can't identify {e.name} on one side: {span}, and ends at a bound."
         elif 0 < _WIDE * e.low < e.high:
             yield f"The data identify {e.name} only weakly: {span}."
 
 
+def _on_bounds(surface: Surface, estimates: list[_Estimate]) -> Iterator[str]:
+    for e, *bounds in zip(estimates, *surface.axes.bounds, strict=True):
+        if e.value in bounds and math.isfinite(e.error):
+            yield (
+                f"The estimate of {e.name} sits on its bound of {e.value:g}, so the bound sets it "
+                "and not the data, and its standard error means little."
+            )
+
+
 def _rivals(
     surface: Surface, best: Point, found: list[Point], estimates: list[_Estimate]
 ) -> Iterator[str]:
     """Another minimum that is about as good, but lies outside the intervals."""
-    limit = best.cost + 0.9 * surface.loss.allowance(best.cost, _freedom(best))
+    limit = best.cost + 0.9 * surface.threshold(best)
     for point in found:
         pairs = list(zip(estimates, surface.axes.values(point.position), strict=True))
         if point.cost < limit and any(v < e.low or v > e.high for e, v in pairs):
@@ -214,12 +250,12 @@ def _misfits(problem: Problem, surface: Surface, best: Point) -> Iterator[str]:
     if kind != "least-squares" and ((best.mean < LEAST_MEAN) & (loss.observed > 0)).any():
         yield "The fitted model predicts none where some were counted, which distorts the fit."
     elif kind == "poisson":
-        variance = loss.variance(best.mean, best.dispersion, _freedom(best))
+        variance = loss.variance(best.mean, best.dispersion, best.degrees_of_freedom)
         pearson = float(np.sum((loss.observed - best.mean) ** 2 / variance))
-        if chdtrc(_freedom(best), pearson) < 0.001:
+        if chdtrc(best.degrees_of_freedom, pearson) < 0.001:
             yield (
-                f"The counts' variance about the fit is {pearson / _freedom(best):.3g} times a "
-                "Poisson's, so the intervals are too narrow. Try 'loss: negative-binomial'."
+                f"The counts' variance about the fit is {pearson / best.degrees_of_freedom:.3g} "
+                "times a Poisson's, so the intervals are too narrow. Try 'loss: negative-binomial'."
             )
     if kind == "negative-binomial" and best.dispersion > DISPERSIONS[1] / 100:
         yield "The counts scatter no more than a Poisson's: the dispersion has no upper limit."

@@ -26,62 +26,79 @@ class Improved(Exception):
 class Curvature:
     """The cost's shape about its minimum, in the search's positions."""
 
-    covariance: Floats
+    axes: Floats
+    """By row, the principal axes that the data fix, each one standard error long."""
     idle: list[int]
     """Parameters that change nothing observed."""
     tied: list[int]
     """Parameters whose effect the others can undo."""
 
+    @property
+    def covariance(self) -> Floats:
+        return self.axes.T @ self.axes
 
-def curvature(surface: Surface, best: Point, freedom: int) -> Curvature:
-    size = len(best.position)
-    slopes = surface.slopes(surface.mean, best.position, range(size), central=True)
-    slopes /= np.sqrt(surface.loss.variance(best.mean, best.dispersion, freedom))[:, None]
-    lengths = np.linalg.norm(slopes, axis=0)
+
+def curvature(surface: Surface, best: Point) -> Curvature:
+    variance = surface.loss.variance(best.mean, best.dispersion, best.degrees_of_freedom)
+    jacobian = surface.linearised(best.position)[1] / np.sqrt(variance)[:, None]
+    lengths = np.linalg.norm(jacobian, axis=0)
     active = np.flatnonzero(lengths)
-    _, singular, directions = np.linalg.svd(slopes[:, active] / lengths[active], False)
+    _, singular, directions = np.linalg.svd(jacobian[:, active] / lengths[active], False)
     firm = singular > _COLLINEAR
     tied = active[np.linalg.norm(directions[~firm], axis=0) > 0.01]
-    root = directions[firm] / singular[firm, None] / lengths[active]
-    covariance = np.zeros((size, size))
-    covariance[np.ix_(active, active)] = root.T @ root
-    return Curvature(covariance, np.flatnonzero(lengths == 0).tolist(), tied.tolist())
+    axes = np.zeros((firm.sum(), len(lengths)))
+    axes[:, active] = directions[firm] / singular[firm, None] / lengths[active]
+    return Curvature(axes, np.flatnonzero(lengths == 0).tolist(), tied.tolist())
+
+
+def axis_ends(surface: Surface, best: Point, shape: Curvature) -> list[Point]:
+    """Where the cost reaches the threshold along each principal axis: both ways, in turn."""
+    threshold, axes = surface.threshold(best), surface.axes
+    steps = 2 * np.repeat(shape.axes, 2, axis=0) * np.resize([1, -1], (2 * len(shape.axes), 1))
+    steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True, initial=0) / _STRIDE, 1)
+    ends = [best] * len(steps)
+    for _ in range(6):
+        tried = surface.survey(np.clip(best.position + steps, axes.low, axes.high))
+        heights = np.sqrt([max(point.cost - best.cost, 0) / threshold for point in tried])
+        ends = [new if h < 1.05 else old for old, new, h in zip(ends, tried, heights, strict=True)]
+        steps /= np.clip(heights, 0.8, 4)[:, None]
+    return ends
 
 
 class Profile:
     """The values of each parameter at which the cost, with the others fitted anew, stays within
-    `allowance` of the least."""
+    the likelihood threshold of the least."""
 
-    def __init__(self, surface: Surface, best: Point, shape: Curvature, allowance: float) -> None:
-        self._surface, self._best, self._shape, self._allowance = surface, best, shape, allowance
-        self._inside = [best]
+    def __init__(self, surface: Surface, best: Point, shape: Curvature) -> None:
+        self._surface, self._best, self._shape = surface, best, shape
+        self._threshold = surface.threshold(best)
+        self.inside = [best]
+        """Every point that was found within the threshold."""
 
     def intervals(self) -> Floats:
         """The lower ends and the upper ends. One that the data leave open is the bound."""
-        axes, shape = self._surface.axes, self._shape
-        firm = [i for i in range(len(axes.start)) if i not in shape.idle + shape.tied]
-        reached = {(index, side): -math.inf for index in firm for side in (-1, 1)}
+        axes = self._surface.axes
+        reached = {(index, side): -math.inf for index in range(len(axes.start)) for side in (-1, 1)}
         # A curved valley can take one parameter's walk past where another's ended.
         for index, side in [*reached] * 2:
-            start = max(self._inside, key=lambda point: side * point.position[index])
-            if self._distance(start, index, side) > reached[index, side]:
+            start = max(self.inside, key=lambda point: side * point.position[index])
+            if self._distance(start, index, side) > 1.01 * reached[index, side]:
                 reached[index, side] = self._walk(start, index, side)
         ends = np.array(axes.bounds)
         for (index, side), distance in reached.items():
             if math.isfinite(distance):
-                ends[int(side > 0), index] = axes.values(self._best.position + side * distance)[
-                    index
-                ]
+                values = axes.values(self._best.position + side * distance)
+                ends[int(side > 0), index] = values[index]
         return ends
 
     def _distance(self, point: Point, index: int, side: int) -> float:
         return float(side * (point.position - self._best.position)[index])
 
     def _height(self, point: Point) -> float:
-        """The root of the rise in cost, as a share of the allowance: linear for a linear model."""
-        if point.cost < self._best.cost - 0.01 * self._allowance:
+        """The root of the rise in cost, as a share of the threshold: linear for a linear model."""
+        if point.cost < self._best.cost - 0.01 * self._threshold:
             raise Improved(point)
-        return math.sqrt(max(point.cost - self._best.cost, 0.0) / self._allowance)
+        return math.sqrt(max(point.cost - self._best.cost, 0.0) / self._threshold)
 
     def _walk(self, inner: Point, index: int, side: int) -> float:
         """How far from the estimate the height reaches 1, going outwards from `inner`."""
@@ -89,8 +106,11 @@ class Profile:
         room = abs((axes.low if side < 0 else axes.high)[index] - centre)
         if math.isinf(axes.bounds[side > 0][index]):
             room = min(room, _FAR + max(0.0, -side * centre))
-        variance = self._shape.covariance[index, index]
-        drift = side * self._shape.covariance[index] / variance
+        covariance = self._shape.covariance[index]
+        if index in self._shape.idle + self._shape.tied:
+            covariance = np.eye(len(covariance))[index]
+        variance = covariance[index]
+        drift = side * covariance / variance
         near, near_height = self._distance(inner, index, side), self._height(inner)
         far = far_height = math.inf
         distance = near + min(2 * math.sqrt(variance), 0.5)
@@ -101,6 +121,7 @@ class Profile:
             point = self._refit(inner, drift * (distance - near), index, centre + side * distance)
             height = self._height(point)
             if abs(height - 1) < 0.005:  # so close that one more secant step needs no checking
+                self.inside.append(point)
                 is_apart = abs(height - near_height) > 0.005
                 slope = (height - near_height) / (distance - near) if is_apart else 1 / distance
                 return distance + (1 - height) / slope
@@ -111,7 +132,7 @@ class Profile:
                     far = math.inf  # no rise leads up to it, so that descent may have gone astray
                 drift = (point.position - inner.position) / (distance - near)
                 inner, near, near_height = point, distance, height
-                self._inside.append(point)
+                self.inside.append(point)
             if math.isinf(far):
                 distance = min(near / max(height, 0.25) * (1 + 0.01 * attempt**2), near + _STRIDE)
             elif far - near < 1e-3 * far:
@@ -127,5 +148,5 @@ class Profile:
         plain = inner.position.copy()
         guess = np.clip(plain + shift, surface.axes.low, surface.axes.high)
         guess[index] = plain[index] = position
-        start = min(plain, guess, key=lambda start: surface.at(start).cost)
-        return surface.descend(start, 1e-4, held=index)
+        start = min(surface.survey([plain, guess]), key=lambda point: point.cost)
+        return surface.descend(start.position, 1e-4, held=index)
