@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -48,13 +48,21 @@ def memory_for(scenario: Scenario) -> int:
     return 1_000 + rows * per_row // 10**6 + (3_000 if scenario.spec.method == "master" else 0)
 
 
-def solve(scenario: Scenario, run: Run, threads: int = 1) -> Solution:
+def solve_all(
+    scenario: Scenario, threads: int = 1, runs: Sequence[Run] | None = None
+) -> list[Solution]:
+    """The solution of each of a scenario's runs, or of some: simulated, or fitted."""
+    runs = scenario.runs if runs is None else runs
     with naming_overrides(scenario.study, scenario.name):
-        if run.spec.fit is None:
-            return engines.solve(run, threads)
-        from epiclaims.analysis.fit import fit
+        if scenario.spec.fit:
+            from epiclaims.analysis.fit import fit
 
-        return fit(scenario, run)
+            return [fit(scenario, run) for run in runs]
+        return engines.solve_runs(runs, threads)
+
+
+def solve(scenario: Scenario, run: Run, threads: int = 1) -> Solution:
+    return solve_all(scenario, threads, [run])[0]
 
 
 def write_shard(path: Path, scenario: Scenario, index: int, count: int, threads: int) -> None:
@@ -63,6 +71,11 @@ def write_shard(path: Path, scenario: Scenario, index: int, count: int, threads:
     total = scenario.size * units
     start, end = total * index // count, total * (index + 1) // count
     with replacing(path) as scratch, scratch.open("wb") as stream:
+        if units == 1:
+            solutions = solve_all(scenario, threads, scenario.runs[start:end])
+            for item in enumerate(solutions, start):
+                pickle.dump(item, stream)
+            return
         for point in range(start // units, math.ceil(end / units)):
             run = scenario.runs[point]
             first, last = max(start - point * units, 0), min(end - point * units, units)
