@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -48,7 +48,6 @@ class Point:
     mean: Floats
     dispersion: float
     cost: float
-    converged: bool = True
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -120,7 +119,7 @@ class Surface:
             after = self.at(np.clip(moved, self.axes.low, self.axes.high))
             if after.cost > point.cost + slack:
                 break
-            point = replace(after, converged=point.converged)
+            point = after
         return point
 
     def descend(self, position: Floats, tolerance: float, held: int | None = None) -> Point:
@@ -162,7 +161,7 @@ class Surface:
             gtol=1e-15,
             max_nfev=_ITERATIONS,
         )
-        return replace(self.at(placed(result.x)), converged=result.status > 0)
+        return self.at(placed(result.x))
 
 
 def minima(surface: Surface) -> list[Point]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
@@ -127,10 +127,9 @@ def _refine(
             point = improved.point
         else:
             return best, shape, _estimates(surface, best, shape, names, intervals), profile.inside
-    best = replace(point, converged=False)
-    values = surface.axes.values(best.position).tolist()
+    values = surface.axes.values(point.position).tolist()
     unknown = [_Estimate(n, v, *[math.nan] * 3) for n, v in zip(names, values, strict=True)]
-    return best, shape, unknown, profile.inside
+    return point, shape, unknown, profile.inside
 
 
 def _settle(surface: Surface, best: Point) -> Point:
@@ -138,7 +137,7 @@ def _settle(surface: Surface, best: Point) -> Point:
     axes, position = surface.axes, best.position
     for edge in (axes.low, axes.high):
         position = np.where(np.abs(position - edge) < 1e-4, edge, position)
-    moved = replace(surface.at(position), converged=best.converged)
+    moved = surface.at(position)
     slack = 1e-6 * surface.threshold(best)
     return surface.polish(moved if moved.cost <= best.cost + slack else best, slack)
 
@@ -195,6 +194,8 @@ def _goodness(problem: Problem, surface: Surface, best: Point) -> dict[str, floa
 def _identification(
     surface: Surface, shape: Curvature, estimates: list[_Estimate]
 ) -> Iterator[str]:
+    if any(math.isnan(e.low) for e in estimates):
+        yield "The search stopped before it settled. Give it better starting values or bounds."
     if shape.tied:
         *others, last = (estimates[index].name for index in shape.tied)
         yield (
@@ -245,8 +246,6 @@ def _rivals(
 
 def _misfits(problem: Problem, surface: Surface, best: Point) -> Iterator[str]:
     loss, kind = surface.loss, problem.spec.loss
-    if not best.converged:
-        yield "The search stopped before it settled. Give it better starting values or bounds."
     if kind != "least-squares" and ((best.mean < LEAST_MEAN) & (loss.observed > 0)).any():
         yield "The fitted model predicts none where some were counted, which distorts the fit."
     elif kind == "poisson":
