@@ -38,7 +38,7 @@ class Batch:
     states: Floats
     """By (member, compartment). A method may keep columns of its own after those."""
     parameters: Floats
-    """By (member, constant parameter of the model)."""
+    """By (member, constant parameter of the model), and likewise."""
     held: dict[str, Flags]
     """Where a parameter that events can change no longer follows its definition."""
     conditions: Flags
@@ -67,7 +67,7 @@ class Batch:
     def values(self, members: Members) -> dict[str, Any]:
         """What an expression reads, for some members."""
         model = self.runs[0].model
-        values = dict(zip(model.parameters, self.parameters[members].T, strict=True))
+        values = dict(zip(model.parameters, self.parameters[members].T, strict=False))
         values.update(zip(model.compartments, self.states[members].T, strict=False))
         return values | {"t": self.times[members]}
 
