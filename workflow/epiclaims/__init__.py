@@ -7,11 +7,11 @@ from epiclaims.errors import InputError
 from epiclaims.version import __version__
 
 if TYPE_CHECKING:
-    from epiclaims.api import check, load, simulate
+    from epiclaims.api import check, load, plot, simulate
     from epiclaims.claims.verdicts import Checked
     from epiclaims.study.load import Study
 
-__all__ = ["Checked", "InputError", "Study", "__version__", "check", "load", "simulate"]
+__all__ = ["Checked", "InputError", "Study", "__version__", "check", "load", "plot", "simulate"]
 
 
 def __getattr__(name: str) -> Any:

@@ -68,7 +68,7 @@ def infected(model: Model, unknown: Collection[str]) -> tuple[str, ...]:
 
 def _paired(model: Model) -> Model:
     try:
-        return replace(model, flows=paired_flows(model))
+        return replace(model, flows=paired_flows(model) or model.flows)
     except InputError:
         return model
 

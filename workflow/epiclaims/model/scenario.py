@@ -71,9 +71,14 @@ class Scenario:
         _ = self.rounded
         return runs
 
-    def run(self, point: dict[str, float], fixed: Mapping[str, float] | None = None) -> Run:
-        """The run at `point`, with the parameters in `fixed` held at other values."""
-        return self._runs(point, fixed or {}, 1)[0]
+    def run(
+        self,
+        point: dict[str, float],
+        fixed: Mapping[str, float] | None = None,
+        until: float | None = None,
+    ) -> Run:
+        """The run at `point`, with `fixed` parameters at other values, perhaps to another end."""
+        return self._runs(point, fixed or {}, 1, until)[0]
 
     def runs_at(self, point: dict[str, float], fixed: Columns) -> list[Run]:
         """As `run`, for each row of some arrays."""
@@ -176,7 +181,9 @@ class Scenario:
         at, key = partial(self.place, "events"), partial(self._key, "events")
         return Schedule(self.spec.events, model, reader, at, key)
 
-    def _runs(self, point: Columns, fixed: Columns, count: int) -> list[Run]:
+    def _runs(
+        self, point: Columns, fixed: Columns, count: int, last: float | None = None
+    ) -> list[Run]:
         """Many runs at once: every expression is evaluated on whole columns."""
         spec, source, model = self.spec, self.study.source, self.model
         parameters, initial = self.resolve({**point, **fixed})
@@ -197,6 +204,7 @@ class Scenario:
             raise InputError("'keep_from' comes after 'until'", self.place("keep_from"))
         with np.errstate(over="ignore"):
             check_scenario_size((np.subtract(until, keep_from) / every).max(), 0, self.place)
+        until = until if last is None else [last] * count
         dt = [None] * count if spec.dt is None else positive(spec.dt, "dt")
         rows = rows_of(parameters, count)
         timetables: Any = [((), ())] * count
@@ -215,7 +223,7 @@ class Scenario:
             for at, pinned, values, state, end, spacing, start, step, (events, triggers)
             in zip(*columns, strict=True)
         ]  # fmt: skip
-        if spec.distributions or spec.snapshots:
+        if last is None and (spec.distributions or spec.snapshots):
             return [
                 replace(
                     run,

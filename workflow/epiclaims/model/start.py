@@ -122,6 +122,8 @@ class Start:
 
     def _checked(self, states: Floats) -> Floats:
         faulty, whole = ~(states >= 0) | np.isinf(states), not self._spec.traits.deterministic
+        if self._spec.allow_negative and not whole:
+            faulty = ~np.isfinite(states)
         if whole and not faulty.any():
             faulty = abs(states - states.round()) > 1e-9 * np.maximum(states, 1)
             faulty |= states > 2**52

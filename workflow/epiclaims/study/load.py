@@ -107,11 +107,11 @@ def read_study(study: str | os.PathLike[str]) -> Study:
             Place(str(path)),
             "use letters, digits, spaces, '-' and '_'",
         )
-    return _parse_study(path, read_text(path, limits.STUDY_BYTES))
+    return parse_study(path, read_text(path, limits.STUDY_BYTES))
 
 
 @lru_cache(maxsize=64)
-def _parse_study(path: Path, text: str) -> Study:
+def parse_study(path: Path, text: str) -> Study:
     source = reader.parse(text, str(path))
     if source.data is None:
         raise InputError("the file is empty", Place(str(path), 1))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,25 +18,34 @@ from epiclaims.model.scenario import Scenario
 from epiclaims.tables.csvfile import damaged, read_csv, read_header, read_numbers, write_csv
 from epiclaims.tables.layout import Layout
 
+Columns = list[tuple[str, Any]]
+"""By name. A swept parameter may have the name of another column."""
+
 _BATCHES = "batches.npz"
+_BLOCK_ROWS = 100_000
 
 
-@lru_cache(maxsize=16)
 def row_labels(model: Model) -> Table:
     """The columns that name each of `model.reported`."""
-    labels = {"compartment": np.array([plain_name(name) for name in model.reported])}
+    labels = {"compartment": np.array([plain_name(name) for name in model.reported], object)}
     if model.groups:
-        labels["group"] = np.array([group_of(name) for name in model.reported])
+        labels["group"] = np.array([group_of(name) for name in model.reported], object)
     return labels
 
 
-def tidy(run: Run, solution: Solution) -> Table:
-    """A solution with one row for each time, compartment and group."""
-    return {
-        "time": np.repeat(run.times, len(run.model.reported)),
-        **{key: np.tile(labels, len(run.times)) for key, labels in row_labels(run.model).items()},
-        **{name: values.ravel() for name, values in solution.columns.items()},
-    }
+def tidy(runs: Sequence[Run], solutions: Sequence[Solution]) -> Columns:
+    """Some runs of a scenario, with a row for each sweep point, time, compartment and group."""
+    model, times = runs[0].model, [run.times for run in runs]
+    width, counts = len(model.reported), np.array([*map(len, times)])
+    return [
+        *((n, np.repeat([run.point[n] for run in runs], counts * width)) for n in runs[0].point),
+        ("time", np.concatenate(times).repeat(width)),
+        *((key, np.tile(labels, counts.sum())) for key, labels in row_labels(model).items()),
+        *(
+            (name, np.concatenate([solution.columns[name] for solution in solutions]).ravel())
+            for name in solutions[0].columns
+        ),
+    ]
 
 
 def write_scenario(layout: Layout, scenario: Scenario, solutions: Sequence[Solution]) -> list[Path]:
@@ -47,7 +57,7 @@ def write_scenario(layout: Layout, scenario: Scenario, solutions: Sequence[Solut
     for name in sorted({name for tables in details for name in tables}):
         written.append(folder / f"{name}.csv")
         parts = ((r, d[name]) for r, d in zip(runs, details, strict=True) if name in d)
-        _write(written[-1], parts)
+        _write(written[-1], ([*run.point.items(), *part.items()] for run, part in parts))
     batches: dict[str, Any] = {
         str(index): s.batches for index, s in enumerate(solutions) if s.batches is not None
     }
@@ -55,7 +65,9 @@ def write_scenario(layout: Layout, scenario: Scenario, solutions: Sequence[Solut
         written.append(folder / _BATCHES)
         with replacing(written[-1]) as scratch, scratch.open("wb") as stream:
             np.savez(stream, **batches)
-    _write(table, ((r, tidy(r, s)) for r, s in zip(runs, solutions, strict=True)))
+    step = max(1, _BLOCK_ROWS // (len(runs[0].times) * len(scenario.model.reported)))
+    blocks = (tidy(runs[i : i + step], solutions[i : i + step]) for i in range(0, len(runs), step))
+    _write(table, blocks)
     return written
 
 
@@ -68,14 +80,10 @@ def _details(solution: Solution) -> dict[str, Table]:
     return tables
 
 
-def _write(path: Path, parts: Iterator[tuple[Run, Table]]) -> None:
-    run, first = next(parts)
-
-    def blocks() -> Iterator[list[Any]]:
-        yield [*run.point.values(), *first.values()]
-        yield from ([*later.point.values(), *table.values()] for later, table in parts)
-
-    write_csv(path, [*run.point, *first], blocks())
+def _write(path: Path, blocks: Iterator[Columns]) -> None:
+    first = next(blocks)
+    rows = ([values for _, values in block] for block in chain([first], blocks))
+    write_csv(path, [name for name, _ in first], rows)
 
 
 class Stored:
