@@ -174,7 +174,7 @@ class TestMonteCarlo:
         )
         error = self.SD / math.sqrt(self.SAMPLES)
         assert mean.standard_error == pytest.approx(error, rel=0.05)
-        assert total.standard_error == pytest.approx(0, abs=1e-9)
+        assert (total.computed, total.standard_error) == (100, None)
         assert double.standard_error == pytest.approx(2 * error, rel=0.05)
         assert spread.standard_error == pytest.approx(error / math.sqrt(2), rel=0.4)
         p = sum(math.comb(100, k) * self.P**k * (1 - self.P) ** (100 - k) for k in range(61, 101))

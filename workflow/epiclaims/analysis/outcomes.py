@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epiclaims.engines.solution import BATCHES, Table
+from epiclaims import engines
+from epiclaims.engines.solution import BATCHES, Solution, Table
 from epiclaims.errors import InputError, Place, Undefined, suggest
 from epiclaims.model.run import Floats, Run
 from epiclaims.model.scenario import Scenario
 from epiclaims.study.load import Study
 from epiclaims.tables.layout import Layout
 from epiclaims.tables.store import Stored
+
+if TYPE_CHECKING:
+    from epiclaims.engines.deterministic.trajectory import Trajectory
 
 
 class Outcome:
@@ -25,6 +31,8 @@ class Outcome:
         self._index = index
         self._planned = stored.scenario.runs[index]
         self.point = self._planned.point
+        self.is_single = self.scenario.spec.traits.deterministic and not self.scenario.spec.vary
+        """Whether it is one trajectory, and no distribution over runs or draws."""
 
     @cached_property
     def run(self) -> Run:
@@ -36,8 +44,34 @@ class Outcome:
         return self.scenario.run(self.point, fitted)
 
     @property
+    def trajectory(self) -> Trajectory:
+        """The solution at every time, if it `is_single`."""
+        from epiclaims.engines.deterministic.trajectory import trajectory
+
+        return trajectory(self.run)
+
+    def varied(self, values: Mapping[str, float]) -> Outcome:
+        """With some parameters at other values. It is solved when it is first read."""
+        return Unstored(self.run.varied(values), self)
+
+    def with_settings(self, **keys: Any) -> Outcome:
+        """With some keys of the scenario replaced, as in `until="400"`."""
+        scenario = _with_settings(self.scenario, tuple(keys.items()))
+        return Unstored(scenario.run(self.point, self.run.fixed), self)
+
+    @lru_cache(maxsize=16)  # noqa: B019 (the few that it keeps alive are soon needed again)
+    def longer(self, factor: int) -> Outcome:
+        """Followed for some times its length."""
+        run = self.run
+        return Unstored(run.origin.run(run.point, run.fixed, until=run.until * factor), self)
+
+    @property
     def columns(self) -> dict[str, Floats]:
         return self._stored.columns[self._index]
+
+    @cached_property
+    def batches(self) -> Floats:
+        return self._stored.batches(self._index)
 
     def detail(self, name: str) -> Table:
         return self._stored.detail(name, self._planned)
@@ -58,27 +92,23 @@ class Outcome:
             return mean[None]
         samples = self.run.spec.samples
         error = sd / np.sqrt(samples) if samples > 1 else np.full_like(mean, np.nan)
-        if index >= len(self.run.model.compartments):
+        if index >= len(self.run.model.reported):
             # An event seen in no trajectory, or in all: three errors make the rule of three.
             error = np.where((sd == 0) & (self.run.times > 0), 1 / samples, error)
-        return _with_replicates(mean, self._batches[0, :, :, index] - mean, error)
+        return _with_replicates(mean, self.batches[0, :, :, index] - mean, error)
 
     def sd(self, series: str) -> Floats:
         index, _, sd = self._statistics(series)
         if not self.run.spec.traits.sampled:
             return sd[None]
-        squares = self._batches[1, :, :, index]
+        squares = self.batches[1, :, :, index]
         with np.errstate(all="ignore"):
             # Batches smaller than the whole tell the error of the variance, whatever the shape.
             error = np.sqrt(squares.var(axis=0) / (len(squares) - 1)) / (2 * sd)
         return _with_replicates(sd, squares - squares.mean(axis=0), np.where(sd == 0, 0.0, error))
 
-    @cached_property
-    def _batches(self) -> Floats:
-        return self._stored.batches(self._index)
-
     def _statistics(self, series: str) -> tuple[int, Floats, Floats]:
-        compartments, observables = self.run.model.compartments, self.run.requests.observables
+        compartments, observables = list(self.run.model.reported), self.run.requests.observables
         if series in compartments:
             index = compartments.index(series)
             if "value" in self.columns:
@@ -90,6 +120,59 @@ class Outcome:
         rows = table["series"] == series
         index = len(compartments) + list(observables).index(series)
         return index, table["mean"][rows], table["sd"][rows]
+
+
+class Unstored(Outcome):
+    """A run that is solved when it is first read. It keeps the fit of `original`, if any."""
+
+    def __init__(
+        self,
+        run: Run,
+        original: Outcome | None = None,
+        solved: Callable[[], Trajectory] | None = None,
+    ) -> None:
+        self.scenario, self.point, self.run = run.origin, run.point, run
+        self._fitted = original if run.spec.fit else None
+        self._solved = solved
+        self.is_single = original.is_single if original else run.spec.traits.deterministic
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        return self._solved() if self._solved else super().trajectory
+
+    @cached_property
+    def solution(self) -> Solution:
+        if self.run.spec.vary and not self.is_single:
+            raise Undefined("the draws of 'vary' are not made again with other values")
+        return engines.solve(self.run)
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        return self.solution.columns
+
+    @cached_property
+    def batches(self) -> Floats:
+        assert self.solution.batches is not None
+        return self.solution.batches
+
+    def detail(self, name: str) -> Table:
+        return self._fitted.detail(name) if self._fitted else self.solution.details.get(name, {})
+
+    @cached_property
+    def scalars(self) -> dict[str, float]:
+        return (self._fitted or self.solution).scalars
+
+    @property
+    def notes(self) -> list[str]:
+        return (self._fitted or self.solution).notes
+
+
+@lru_cache(maxsize=32)
+def _with_settings(scenario: Scenario, keys: tuple[tuple[str, Any], ...]) -> Scenario:
+    study, spec = scenario.study, scenario.spec.model_copy(update=dict(keys))
+    scenarios = study.spec.scenarios | {scenario.name: spec}
+    changed = replace(study, spec=study.spec.model_copy(update={"scenarios": scenarios}))
+    return Scenario(changed, scenario.name)
 
 
 def _with_replicates(estimate: Floats, pattern: Floats, error: Floats) -> Floats:
@@ -112,6 +195,16 @@ class Results:
         self.layout = layout
         self._scenarios = dict(scenarios or {})
         self._outcomes: dict[str, list[Outcome]] = {}
+        self._layouts: dict[str, Layout] = {}
+
+    @cached_property
+    def baseline(self) -> Results | None:
+        """The results of the study without its overrides, if it has any."""
+        if self.study.baseline is None:
+            return None
+        baseline = Results(self.study.baseline, self.layout)
+        baseline._layouts = dict.fromkeys(self.study.changed_scenarios, self.layout.baseline)
+        return baseline
 
     def scenario(self, name: str, place: Place | None = None) -> Scenario:
         if name not in self.study.spec.scenarios:
@@ -127,7 +220,7 @@ class Results:
         """The outcomes at the sweep points that `where` picks; by default, all."""
         scenario = self.scenario(name, place)
         if name not in self._outcomes:
-            stored = Stored(self.layout, scenario)
+            stored = Stored(self._layouts.get(name, self.layout), scenario)
             self._outcomes[name] = [Outcome(stored, i) for i in range(len(scenario.runs))]
         picked = scenario.select(where or {}, place or scenario.place("sweep"))
         return [self._outcomes[name][index] for index in picked]

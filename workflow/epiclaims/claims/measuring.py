@@ -1,67 +1,107 @@
-"""Evaluating a planned check's expressions on the stored tables."""
+"""Evaluating a planned check's expressions at each point that it covers."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from epiclaims.analysis.measures import Context
+from epiclaims.analysis.estimates import Estimate
+from epiclaims.analysis.measures.context import AS_WRITTEN, Context, Log, NamedSeries, Reading
 from epiclaims.analysis.outcomes import Outcome
+from epiclaims.claims.across import reduce_sweep
 from epiclaims.claims.plan import Check, Probe
 from epiclaims.errors import Undefined
-from epiclaims.model.run import Floats
+
+_MOST_SOLVED_TWICE = 200  # runs of a claim; in a larger sweep the solver's error is assumed
 
 
-def contexts(check: Check) -> list[Context]:
-    """A context for each sweep point that the check covers, holding its named values."""
-    shared = {
-        name: reduce_points(probe, [Context(o, in_time=probe.series) for o in probe.outcomes])
-        for name, probe in check.values.items()
-        if probe.across or len(probe.outcomes) == 1
-    }
-    paired = {name: probe for name, probe in check.values.items() if name not in shared}
-    keys = {name: probe.open_names for name, probe in paired.items()}
-    partners = {
-        name: {_point(outcome, keys[name]): outcome for outcome in probe.outcomes}
-        for name, probe in paired.items()
-    }
-    result = []
-    covered: Sequence[Outcome | None] = check.main.outcomes or [None]
-    for outcome in covered:
-        named, sources = dict(shared), {name: check.values[name].outcomes[0] for name in shared}
-        for name, probe in paired.items():
+@dataclass(frozen=True)
+class Measuring:
+    """One evaluation of a check. `alter` may put another run in the place of each."""
+
+    check: Check
+    reading: Reading = AS_WRITTEN
+    alter: Callable[[Outcome], Outcome] | None = None
+    log: Log = field(default_factory=Log)
+
+    @cached_property
+    def points(self) -> list[Context]:
+        """A context for each sweep point of the claim, which holds its named values."""
+        return [self._point(o, {}) for o in self.check.main.outcomes] or [self._point(None, {})]
+
+    @cached_property
+    def measured(self) -> Estimate:
+        """The claim's measure, at its one point or as `across` reduces it."""
+        main = self.check.main
+        if main.across is None:
+            return self.points[0].estimate(main.expr)
+        values = [context.estimate(main.expr) for context in self.points]
+        return self._across(main, values, lambda *where: self._point(*where).estimate(main.expr))
+
+    @cached_property
+    def _shared(self) -> dict[str, Estimate | NamedSeries]:
+        """The named values that are the same at every point."""
+        shared: dict[str, Estimate | NamedSeries] = {}
+        for name, probe in self.check.values.items():
+            if probe.across:
+                values = [self._number(probe, outcome, {}) for outcome in probe.outcomes]
+                shared[name] = self._across(
+                    probe, values, lambda *at, p=probe: self._number(p, *at)
+                )
+            elif len(probe.outcomes) == 1:
+                shared[name] = self._value(probe, probe.outcomes[0], {})
+        return shared
+
+    @cached_property
+    def _partners(self) -> dict[str, tuple[list[str], dict[tuple[float, ...], Outcome]]]:
+        """For each other named value, the swept names that pair it with a point, and its runs."""
+        paired = {
+            n: (p, p.open_names) for n, p in self.check.values.items() if n not in self._shared
+        }
+        return {
+            name: (keys, {tuple(o.point[key] for key in keys): o for o in probe.outcomes})
+            for name, (probe, keys) in paired.items()
+        }
+
+    def _point(self, outcome: Outcome | None, moved: Mapping[str, float]) -> Context:
+        named = dict(self._shared)
+        for name, (keys, partners) in self._partners.items():
             assert outcome is not None
-            partner = partners[name].get(_point(outcome, keys[name]))
+            partner = partners.get(tuple(outcome.point[key] for key in keys))
             if partner is None:
                 raise Undefined(f"'{name}' has no sweep point to match {outcome.run.label}")
-            named[name] = Context(partner, in_time=probe.series).value(probe.expr)
-            sources[name] = partner
-        grids = [source.run.times for name, source in sources.items() if check.values[name].series]
-        if grids and outcome is not None:
-            grids.append(outcome.run.times)
-        if not all(np.array_equal(grid, grids[0]) for grid in grids):
-            raise Undefined("the series that this claim compares have different output times")
-        result.append(Context(outcome, named, grids[0] if grids else None, in_time=False))
-    return result
+            own = {key: value for key, value in moved.items() if key in keys}
+            named[name] = self._value(self.check.values[name], partner, own)
+        return replace(self._context(outcome, moved), named=named)
 
+    def _value(
+        self, probe: Probe, at: Outcome, moved: Mapping[str, float]
+    ) -> Estimate | NamedSeries:
+        if probe.series:
+            return NamedSeries(self._context(at, moved).source, probe.expr)
+        return self._number(probe, at, moved)
 
-def reduce_points(probe: Probe, points: list[Context]) -> Floats:
-    """The probe's value at its one point, or as `across` reduces it over several."""
-    values = [context.value(probe.expr) for context in points]
-    if probe.across is None:
-        return values[0]
-    table = np.hstack(np.broadcast_arrays(*values))
-    if np.isnan(table[0]).any():
-        raise Undefined(f"{probe.label} has no value at some points of the sweep")
-    if probe.across in ("min", "max"):
-        return np.asarray(getattr(table, probe.across)(axis=1, keepdims=True))
-    names = probe.open_names or list(probe.outcomes[0].point)
-    if not names:
-        raise Undefined(f"'across: {probe.across}' needs a sweep")
-    swept = np.array([outcome.point[names[0]] for outcome in probe.outcomes])
-    if probe.across == "first":
-        return np.where(table.any(axis=1), swept[(table != 0).argmax(axis=1)], np.nan)[:, None]
-    return np.asarray(swept[getattr(table, probe.across)(axis=1)][:, None])
+    def _number(self, probe: Probe, outcome: Outcome, moved: Mapping[str, float]) -> Estimate:
+        return self._context(outcome, moved).estimate(probe.expr)
 
+    def _context(self, outcome: Outcome | None, moved: Mapping[str, float]) -> Context:
+        if outcome and moved:
+            outcome = outcome.varied(moved)
+        if outcome and self.alter:
+            outcome = self.alter(outcome)
+        return Context(outcome, in_time=False, reading=self._reading, log=self.log)
 
-def _point(outcome: Outcome, names: list[str]) -> tuple[float, ...]:
-    return tuple(outcome.point[name] for name in names)
+    @cached_property
+    def _reading(self) -> Reading:
+        return replace(self.reading, solver_error=len(self.check.outcomes) <= _MOST_SOLVED_TWICE)
+
+    def _across(
+        self,
+        probe: Probe,
+        values: list[Estimate],
+        at: Callable[[Outcome, Mapping[str, float]], Estimate],
+    ) -> Estimate:
+        self.log.between_points = True
+        refine = not self.reading.stored_only
+        return reduce_sweep(probe, values, at if refine else None, self.check.is_quick(probe))

@@ -49,7 +49,7 @@ def rounded(estimate: Estimate, resolution: float = math.inf) -> str:
         return f"{float(mantissa):g} × 10{power}".replace("-", "−")
     decimals = 3 - magnitude
     if 0 < resolution < math.inf:
-        decimals = min(max(decimals, -math.floor(math.log10(resolution))), decimals + 3)
+        decimals = min(max(decimals, -math.floor(math.log10(resolution))), decimals + 9)
     if sampled := 0 < estimate.error < math.inf:
         decimals = min(decimals, 1 - math.floor(math.log10(estimate.error)))
     text = f"{value:,.{max(decimals, 0)}f}".replace("-", "−")
@@ -67,3 +67,7 @@ def with_error(estimate: Estimate, resolution: float = math.inf) -> str:
     if 0 < estimate.error < math.inf:
         return f"{text} ± {rounded(Estimate(float(f'{estimate.error:.2g}')))}"
     return text
+
+
+def plain(value: float, resolution: float = math.inf) -> str:
+    return rounded(Estimate(value), resolution)

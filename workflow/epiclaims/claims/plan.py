@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from epiclaims.analysis.measures import is_series, parse_measure
 from epiclaims.analysis.measures.language import measure_of
@@ -41,6 +42,16 @@ class Probe:
     place: Place
 
     @property
+    def is_quick(self) -> bool:
+        if not self.outcomes:
+            return True
+        first = self.outcomes[0]
+        if first.scenario.spec.traits.deterministic:
+            return not first.scenario.spec.vary and not first.scenario.spec.fit
+        calls = filter(None, map(measure_of, walk(self.expr)))
+        return not self.series and not any("series" in m.kinds or m.methods for m in calls)
+
+    @cached_property
     def open_names(self) -> list[str]:
         """The swept names that `where` leaves free."""
         points = [outcome.point for outcome in self.outcomes]
@@ -57,6 +68,19 @@ class Check:
     """`equals` or `formula`."""
     scenarios: list[str]
     place: Place
+
+    @property
+    def probes(self) -> list[Probe]:
+        return [self.main, *self.values.values()]
+
+    @cached_property
+    def outcomes(self) -> list[Outcome]:
+        return list(dict.fromkeys(o for probe in self.probes for o in probe.outcomes))
+
+    def is_quick(self, probe: Probe | None = None) -> bool:
+        """Whether it can be measured on many other runs: none is sampled or fitted for it."""
+        probes = self.probes if probe is None or probe is self.main else [probe]
+        return all(each.is_quick for each in probes)
 
 
 @dataclass(frozen=True)

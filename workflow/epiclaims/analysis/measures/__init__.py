@@ -1,7 +1,9 @@
 """The measures that claims and figures can use. Importing a module here registers its own."""
 
 from epiclaims.analysis.measures import fit, over_time, stochastic, theory
-from epiclaims.analysis.measures.language import MEASURES, Context, is_series, parse_measure
+from epiclaims.analysis.measures.context import Context
+from epiclaims.analysis.measures.registry import MEASURES
+from epiclaims.analysis.measures.syntax import is_series, parse_measure
 
 __all__ = [
     "MEASURES",

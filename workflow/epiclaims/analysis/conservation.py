@@ -1,0 +1,71 @@
+"""Sums of compartments that nothing can change, and which so have no sampling error."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from epiclaims.model.expressions import Expr, Name, Number, Op
+from epiclaims.model.run import Run
+from epiclaims.model.scenario import Scenario
+
+Weights = Mapping[str, float]
+"""A coefficient for each compartment, and under "" a constant term."""
+
+
+def is_conserved(weights: Weights, scenario: Scenario) -> bool:
+    """Whether every flow and every event keeps a weighted sum as it is."""
+    names = scenario.model.compartments
+    for flow in scenario.model.flows:
+        terms = [weights.get(name, 0.0) * count for name, count in flow.net.items()]
+        if abs(sum(terms)) > 1e-14 * sum(map(abs, terms)):
+            return False
+    for change in scenario.schedule.changes:
+        if any(weights.get(name) for name in change.sets):
+            return False
+        for move in change.moves:
+            target = 0.0 if move.target is None else weights.get(names[move.target], 0.0)
+            if weights.get(names[move.source], 0.0) != target:
+                return False
+    return True
+
+
+def conserved_terms(expr: Expr, run: Run) -> list[float] | None:
+    """The terms of a sum at time 0, if it keeps that value throughout every run."""
+    weights = _weights(expr, run)
+    if weights is None or not is_conserved(weights, run.origin):
+        return None
+    start = dict(zip(run.model.compartments, run.initial, strict=True)) | {"": 1.0}
+    return [weight * start[name] for name, weight in weights.items()]
+
+
+def _weights(expr: Expr, run: Run) -> Weights | None:
+    """None unless the expression is linear in the compartments."""
+    match expr:
+        case Number(value):
+            return {"": value}
+        case Name(name) if name in run.model.derived:
+            return _weights(run.model.derived[name], run)
+        case Name(name) if name in run.model.compartments:
+            return {name: 1.0}
+        case Name(name) if name in run.parameters and name not in run.varying:
+            return {"": run.parameters[name]}
+        case Op("neg", (operand,)):
+            return _weights(Op("-", (Number(0.0), operand)), run)
+        case Op("+" | "-" | "*" | "/" as op, (left, right)):
+            first = _weights(left, run)
+            second = first and _weights(right, run)
+            return _combined(op, first, second) if first and second else None
+    return None
+
+
+def _combined(op: str, first: Weights, second: Weights) -> Weights | None:
+    if op in "+-":
+        total = defaultdict(float, first)
+        for name, weight in second.items():
+            total[name] += weight if op == "+" else -weight
+        return total
+    if op == "*" and first.keys() == {""}:
+        first, second = second, first
+    if second.keys() != {""} or not second[""]:
+        return None
+    factor = second[""] if op == "*" else 1 / second[""]
+    return {name: weight * factor for name, weight in first.items()}

@@ -1,0 +1,126 @@
+"""Second thoughts on a verdict: would it stand under another fair reading of the study?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from epiclaims.analysis.estimates import Estimate
+from epiclaims.analysis.outcomes import Outcome
+from epiclaims.claims.evidence import shown
+from epiclaims.claims.numbers import plain
+from epiclaims.claims.plan import Check
+from epiclaims.claims.trial import Trial, attempt
+from epiclaims.model.expressions import names
+from epiclaims.study.claim_schema import Verdict
+
+_MOST_STEPS = 200_000  # or output times, to which a run is followed
+
+
+class Ruling(NamedTuple):
+    trial: Trial
+    """The one whose numbers are shown."""
+    verdict: Verdict
+    notes: list[str]
+
+
+def review(trial: Trial) -> Ruling:
+    ruling = Ruling(trial, trial.verdict, [])
+    for rule in _RULES:
+        ruling = rule(ruling) or ruling
+    trial, verdict, notes = ruling
+    if verdict == trial.verdict == "inconclusive":
+        notes = [*trial.met.causes, *notes]
+    elif infinite := [e for e in _numbers(trial) if math.isinf(e.value)]:
+        notes = [*notes, *infinite[0].causes[-1:]]
+    return Ruling(trial, verdict, [*notes, *trial.log.notes])
+
+
+def notes_on(check: Check) -> list[str]:
+    """What the automatic `N` sums, where a claim rests on it and it may not be what was meant."""
+    notes = []
+    for probe in (probe for probe in check.probes if probe.outcomes):
+        model = probe.outcomes[0].scenario.model
+        if model.population_note in model.notes or "N" in names(probe.expr):
+            notes.append(model.population_note)
+    return notes
+
+
+def _as_stored(ruling: Ruling) -> Ruling | None:
+    """Papers often read their numbers from daily output, or from the points of a sweep."""
+    trial, log = ruling.trial, ruling.trial.log
+    if trial.check.stated is None or ruling.verdict == "confirmed":
+        return None
+    if not (log.between_rows or log.between_points):
+        return None
+    stored = attempt(trial.check, replace(trial.reading, stored_only=True))
+    if stored is None or stored.verdict != "confirmed":
+        return None
+    places = ["the output times"] * log.between_rows + ["the sweep's points"] * log.between_points
+    note = f"this is met at {' and '.join(places)}, with {shown(stored)}; between them it "
+    if math.isclose(trial.measured.value, stored.measured.value):
+        low, high = (shown(trial, Estimate(end)) for end in trial.measured.interval)
+        return Ruling(stored, "confirmed", [f"{note}may be anything from {low} to {high}"])
+    return Ruling(stored, "confirmed", [f"{note}is {shown(trial)}"])
+
+
+def _followed_further(ruling: Ruling) -> Ruling | None:
+    """A run that ends too early decides nothing."""
+    trial = latest = ruling.trial
+    if ruling.verdict == "inconclusive" or not trial.log.cut_short:
+        return None
+    outcomes = list(trial.log.cut_short)
+    for factor in _factors(outcomes):
+        latest = attempt(trial.check, replace(trial.reading, longer=factor)) or latest
+        if latest.reading.longer != factor or not latest.log.cut_short:
+            break
+    if latest.verdict == trial.verdict:
+        return None
+    until = min(outcome.run.until for outcome in outcomes)
+    found = "" if trial.check.stated is None else f" it gives {shown(latest)}, and"
+    note = (
+        f"the run ends at {plain(until)}, before its extreme; followed to "
+        f"{plain(until * latest.reading.longer)},{found} the claim is {latest.verdict}: "
+        f"raise 'until', or choose a window as in during(…, 0, {until:g})"
+    )
+    return Ruling(trial, "inconclusive", [note])
+
+
+def _factors(outcomes: list[Outcome]) -> list[int]:
+    runs = [outcome.run for outcome in outcomes]
+    steps = sum(
+        run.until
+        / min(run.every, run.dt or math.inf, 1 if run.spec.traits.clock == "unit" else math.inf)
+        for run in runs
+    )
+    factors = (8, 64) if all(outcome.is_single for outcome in outcomes) else (4,)
+    return [2, *(factor for factor in factors if factor * steps <= _MOST_STEPS)]
+
+
+def _by_convention(ruling: Ruling) -> Ruling | None:
+    """What is true under another standard definition is not false."""
+    trial = ruling.trial
+    if ruling.verdict != "refuted":
+        return None
+    for convention in {c: None for options in trial.log.alternatives[:50] for c in options()}:
+        other = attempt(trial.check, replace(trial.reading, convention=convention))
+        if other and other.verdict == "confirmed":
+            if convention.confirms:
+                return Ruling(other, "confirmed", [convention.note])
+            return Ruling(trial, "inconclusive", [convention.note])
+    return None
+
+
+def _numbers(trial: Trial) -> list[Estimate]:
+    if trial.check.stated is not None:
+        return [trial.measured]
+    return [each for context in trial.points for each in context.numbers]
+
+
+_RULES: tuple[Callable[[Ruling], Ruling | None], ...] = (
+    _as_stored,
+    _followed_further,
+    _by_convention,
+)
