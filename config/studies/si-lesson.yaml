@@ -5,18 +5,18 @@ document: The Susceptible - Infected model, a lesson with no named author
 models:
   derived:
     title: SI, as derived
-    compartments: [S, I]
     time_unit: days
     parameters: {beta: 0.4}
-    flows:
-      - S -> I: beta * S * I / N
+    equations:
+      dS/dt: -beta * S * I / N
+      dI/dt: beta * S * I / N
   printed:
     title: SI, as printed
-    compartments: [S, I]
     time_unit: days
     parameters: {beta: 0.4}
-    flows:
-      - S -> I: beta * S * I
+    equations:
+      dS/dt: -beta * S * I
+      dI/dt: beta * S * I
 
 scenarios:
   outbreak:
@@ -62,10 +62,9 @@ claims:
     holds: always(I >= previous(I) - 1e-6) and left < 0.5
 
   - id: constant-total
-    says: Those who leave S are those who enter I, so the total stays at 100.
-    scenario: outbreak
-    across: max
-    label: largest departure
+    says: In the two printed equations, those who leave S are those who enter I.
+    scenario: printed-counts
+    label: largest departure of S + I from 100
     measure: max(abs(S + I - 100))
     equals: 0
     within: 1e-6
