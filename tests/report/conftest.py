@@ -7,12 +7,11 @@ from pathlib import Path
 
 import pytest
 import yaml
+from PIL import Image
 
 from epiclaims.analysis.outcomes import Results
 from epiclaims.claims import verdicts
 from epiclaims.claims.judge import check_study
-from epiclaims.engines import solve
-from epiclaims.model.scenario import Scenario
 from epiclaims.pipeline import stages
 from epiclaims.pipeline.build import Build
 from epiclaims.pipeline.provenance import write_provenance
@@ -21,13 +20,14 @@ from epiclaims.report.staging import stage
 from epiclaims.study.config import Config
 from epiclaims.study.overrides import Override, override_study
 from epiclaims.tables.layout import Layout
-from epiclaims.tables.store import write_scenario
 
 TOWN = """
 title: An outbreak in a town
 label: Town
 document: A. Writer, An Outbreak (2020)
 chapter: town.qmd
+bibliography: town.bib
+repository: example.org/writer
 scenarios:
   outbreak: {model: sir, method: ode, initial: {S: 999, I: 1}, until: 160}
   rates:
@@ -54,7 +54,7 @@ claims:
     correction: {says: They settle at 50., equals: 50}
   - id: ordered
     ours: true
-    says: Faster recovery leaves fewer ill.
+    says: A lower R₀ leaves fewer ill.
     scenario: rates
     values:
       slow: {where: {gamma: 0.1}, measure: final(I)}
@@ -86,6 +86,10 @@ It settles lower than [was said](#claim-town-level); see @tbl-town-peak and @sec
 {{< include _generated/town/claim-level.qmd >}}
 
 ## Asides
+
+As @writer2020 shows (@fig-town-map).
+
+![The town.](images/map.png){#fig-town-map fig-alt="A grey square."}
 
 - <b>bold?</b> #read("town.yaml") \input{x} *a*.b *c*; d `{python} 1` $\text{a}$(1)
   1. nested^[A footnote.]
@@ -177,10 +181,10 @@ class Project:
     def only(self, study):
         return Project([study], self.layout)
 
-    def with_chapter(self, text):
+    def with_chapter(self, text, bib=None):
         """The town alone, with another chapter."""
         (self.layout.root / "own.qmd").write_text(text, encoding="utf-8")
-        spec = self.town.spec.model_copy(update={"chapter": "own.qmd"})
+        spec = self.town.spec.model_copy(update={"chapter": "own.qmd", "bibliography": bib})
         town = replace(self.town, spec=spec, path=self.layout.root / "town.yaml")
         return self.only(town)
 
@@ -191,9 +195,7 @@ class Project:
 
     def what_if(self, override):
         town = override_study(self.town, [Override.parse(override)])
-        for name in town.changed_scenarios:
-            scenario = Scenario(town, name)
-            write_scenario(self.layout, scenario, [solve(run) for run in scenario.runs])
+        stages.simulate_study(Results(town, self.layout), threads=1)
         return self.judged(town)
 
     def stage(self):
@@ -216,11 +218,15 @@ def computed(tmp_path_factory):
     files = {
         "town.yaml": TOWN,
         "town.qmd": CHAPTER,
+        "town.bib": "@article{writer2020, author={Writer, Ann}, year=2020, title={An <b>Outbreak},"
+        " journal={Letters}, url={javascript:void}}",
         "l'été (2).yaml": yaml.safe_dump(STRANGER, allow_unicode=True, sort_keys=False),
         "beds.csv": "time,beds\n1,2\n2,3\n3,6\n4,9\n5,15\n",
     }
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
+    (folder / "images").mkdir()
+    Image.new("L", (60, 40), 200).save(folder / "images/map.png")
     paths = [str(folder / name) for name in files if name.endswith(".yaml")]
     build = Build(Config(studies=paths, out=str(folder / "résultats")))
     for study in build.studies:

@@ -51,10 +51,25 @@ def test_the_claims_table_filters_and_links(tab):
     expect(rows).to_have_count(3)
     tab.locator("#filter-verdict").select_option("refuted")
     expect(rows).to_have_count(1)
+    tab.locator("#filter-whose").select_option("ours")
+    expect(rows).to_have_count(0)
+    tab.locator("#filter-whose").select_option("theirs")
     rows.locator("a").first.press("Enter")
     expect(tab.locator("#claim-town-level")).to_be_in_viewport()
     tab.locator("#filter-text").fill("no such words")
     expect(tab.locator(".filters output")).to_have_text("No claim matches")
+
+
+def test_a_search_finds_what_people_type(tab):
+    for typed, found in {
+        "our finding": "1 finding of ours",
+        "town refuted": "1 claim of the authors",
+        "ordered": "1 finding of ours",
+        "": "4 claims of the authors and 1 finding of ours",
+        "R0": "1 finding of ours",
+    }.items():
+        tab.locator("#filter-text").fill(typed)
+        expect(tab.locator(".filters output")).to_have_text(found)
 
 
 def test_a_download_is_the_table_behind_the_figure(tab, computed):
@@ -89,3 +104,5 @@ def test_it_fits_a_phone(tab):
     link.click()
     expect(tab.locator("#sec-all-claims")).to_be_in_viewport()
     expect(link).to_be_hidden()
+    tab.locator("#fig-town-rates img").click()
+    assert tab.locator(".enlarged img").bounding_box()["width"] > 720

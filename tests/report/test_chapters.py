@@ -31,6 +31,9 @@ FIGURE = "{{< include _generated/town/figure-rates.qmd >}}"
         ("```{=html}\n<hr>\n```", "executable or raw cells"),
         ("`#pagebreak()`{=typst}", "raw HTML or Typst"),
         ("![](town.yaml)", "an image"),
+        ("![](none.png)", "there is no image"),
+        ("![](../map.png)", "outside the study's folder"),
+        ("![](https://example.org/map.png)", "outside the study's folder"),
         ("[x](javascript:void)", "this link"),
         ("::: {.hidden}\nx\n:::", "other than a callout"),
         (r"$\newcommand{\a}{b}\a$", "a TeX macro"),
@@ -58,6 +61,27 @@ def test_a_mistake_names_its_file_and_line(project, text, message):
 def test_a_bad_file_is_refused(project, text, message):
     with pytest.raises(InputError, match=message):
         project.with_chapter(text).stage()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.png", "text", "can't be read as an image"),
+        ("a.svg", "<svg><script/></svg>", "holds a script"),
+        ("a.svg", '<svg><image href="b.png"/></svg>', "refers to another file"),
+        ("a.svg", '<!DOCTYPE svg [<!ENTITY a "b">]><svg/>', "declares an entity"),
+    ],
+)
+def test_an_image_is_a_picture_and_no_more(project, name, content, message):
+    (project.layout.root / name).write_text(content)
+    with pytest.raises(InputError, match=rf"own\.qmd:3: .*{message}"):
+        project.with_chapter(f"# Title\n\n![A]({name})").stage()
+
+
+def test_a_broken_bibliography_names_its_line(project):
+    (project.layout.root / "own.bib").write_text("@book{a,\n title={A}\n year=2000}")
+    with pytest.raises(InputError, match=r"own\.bib:3: the bibliography can't be read"):
+        project.with_chapter("# Title\n\n@a", "own.bib").stage()
 
 
 def test_options_and_attributes_do_not_reach_the_renderer(project):

@@ -36,6 +36,18 @@ def test_a_written_chapter_is_resolved_and_completed(page):
     assert "https://example.org/a_%28b%29" in page.values("href")
 
 
+def test_a_chapter_has_its_own_references_and_images(page):
+    assert re.search(r"As Writer \(2020\) shows \(Figure (\d)\)\. Figure \1: The town", page.text)
+    assert "Writer, Ann. 2020." in page.text and "javascript:void" not in page.values("href")
+    assert "A grey square." in page.values("alt")
+
+
+def test_page_one_says_how_to_read_the_verdicts(page):
+    first = page.text[page.text.index("We recomputed") : page.text.index("An opening with")]
+    for part in ("our paraphrases", "last printed digit", "† marks", "example.org/writer"):
+        assert part in first
+
+
 def test_a_generated_chapter_is_complete(page):
     chapter = page.text[page.text.rindex("2.1 The model") : page.text.rindex("3 Method and")]
     for part in ("where λ=1días and N=S+in_bed", "The flows of", "R₀", "95% interval", "Claim 2.2"):
