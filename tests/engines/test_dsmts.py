@@ -25,6 +25,7 @@ CASES = {
     "002-01": (IMMIGRATION, {"X": 0}, []),
     "002-09": (IMMIGRATION, {"X": 0}, [{"at": 25, "set": {"X": 50}}]),
     "003-01": (DIMERS, {"P": 100, "P2": 0}, []),
+    "003-04": (DIMERS, {"P": 100, "P2": 0}, [{"when": "P2 > 30", "set": {"P": 100, "P2": 0}}]),
     "004-01": (["-> 5 X: 1", "X ->: 0.2 * X"], {"X": 0}, []),
 }
 
@@ -65,7 +66,7 @@ def test_a_rate_that_is_two_percent_off_fails():
     assert strays("002-01", solve(run).columns) > 25
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [case for case in CASES if case != "003-04"])
 def test_the_master_equation_matches_the_tables(case):
     found, (mean, sd) = columns(case, method="master"), published(case)
     # The tables give five or six decimals.

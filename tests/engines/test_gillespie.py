@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 from epiclaims.engines import engine, solve
-from epiclaims.engines.assignments import counts_after
+from epiclaims.engines.counts import apply_to_counts
+from epiclaims.engines.events import Batch
 from epiclaims.errors import InputError
 from support import run_of
 
@@ -126,7 +127,9 @@ def test_rounding_an_event_keeps_the_total():
         SIRS, {"S": 1, "I": 0, "R": 0}, {"b": 1}, method="gillespie", until=2, events=events
     )
     before = np.random.default_rng(1).integers(0, 99, (500, 3)).astype(float)
-    after = counts_after(run, run.events[0], before)
+    after = before.copy()
+    batch = Batch.of([run], after, np.ones((500, 1)))
+    apply_to_counts(batch, np.arange(500), run.events[0].change, None)
     assert (after.sum(axis=1) == before.sum(axis=1)).all() and (after % 1 == 0).all()
     assert np.abs(after - before - before[:, :1] * [-0.5, 0.2, 0.3]).max() < 1
 

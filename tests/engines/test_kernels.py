@@ -11,6 +11,7 @@ from epiclaims.engines.compiler.rates import Evaluator
 from epiclaims.engines.sampled import draws, fixed_step, gillespie, lanes, tau_leap
 from epiclaims.model.evaluate import evaluate
 from epiclaims.model.parser import parse
+from epiclaims.model.program import Program
 from support import run_of
 
 EXPRESSIONS = [
@@ -85,7 +86,9 @@ def points(seed):
 
 def test_values_agree_with_the_interpreter():
     exprs, x, y = [parse(text) for text in EXPRESSIONS], points(1), points(2)
-    found = mapped(lambda code, x, y: [*map(Evaluator(code, {"x": x, "y": y}).value, exprs)], x, y)
+    found = mapped(
+        lambda code, x, y: Evaluator(code, {"x": x, "y": y}).run(Program.of(exprs)), x, y
+    )
     for expr, values in zip(exprs, found, strict=True):
         np.testing.assert_allclose(values, evaluate(expr, {"x": x, "y": y}), 1e-13, 1e-14)
 
@@ -94,7 +97,7 @@ def test_values_agree_with_the_interpreter():
 def test_bounds_hold_every_value_and_close_in(y_varies):
     def bounds(code, x, x_top, y, y_top):
         evaluator = Evaluator(code, {}, {"x": (x, x_top), "y": (y, y_top if y_varies else y)})
-        return [end for expr in exprs for end in evaluator.bounds(expr)]
+        return [end for ends in evaluator.enclose(Program.of(exprs)) for end in ends]
 
     exprs, x, y = [parse(text) for text in EXPRESSIONS], points(3), points(4)
     span = np.concatenate([np.abs(points(5)[:1000]), np.full(1000, 1e-10)])
@@ -138,7 +141,7 @@ def test_kernels_compile_for_other_processors(triple, processor):
         target = llvm.Target.from_triple(triple)
     except RuntimeError:
         pytest.skip(f"this build of LLVM lacks {triple}")
-    network = lanes.Network.of(seasonal("gillespie").model)
+    network = lanes.Network.of(seasonal("gillespie"))
     for step, width in ((gillespie.step, 4), (gillespie.step, 8), (tau_leap.step, 0)):
         module = llvm.parse_assembly(str(lanes.write(network, step, width)))
         assert target.create_target_machine(processor).emit_object(module)
@@ -153,5 +156,5 @@ def test_a_sweep_compiles_once_and_no_name_reaches_the_code():
     compiled = lanes.build.cache_info().misses
     solve(decay(2))
     assert lanes.build.cache_info().misses == compiled
-    text = str(lanes.write(lanes.Network.of(decay(1).model), gillespie.step, 4))
+    text = str(lanes.write(lanes.Network.of(decay(1)), gillespie.step, 4))
     assert "secret" not in text and "hidden" not in text

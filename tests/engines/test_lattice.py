@@ -246,4 +246,4 @@ def test_more_bad_input(flows, scenario, cause):
 
 def test_a_model_with_contact_must_say_who_is_infected():
     with pytest.raises(InputError, match="which compartments are infected"):
-        lattice(["X -> Y: X * Y / N"], {"X": 3, "Y": 1}, until=1)
+        lattice(["X -> Y: X * (1 + Y) / N"], {"X": 3, "Y": 1}, until=1)

@@ -29,6 +29,8 @@ is `watching` no longer reads as in `conditions`. It writes the rows from the me
 but not at, the time that it reaches: the row at an event's time shows the state after it."""
 Apply = Callable[["Batch", Members, Change], None]
 
+_LONGEST_CASCADE = 100  # of triggers that set each other off at one moment
+
 
 @dataclass
 class Batch:
@@ -136,10 +138,12 @@ class _Triggers:
         """Fire each trigger whose condition has turned true, and those that this sets off."""
         if not self._triggers:
             return
-        due = self._turned_true(members)
+        due, rounds = self._turned_true(members), 0
         while (waiting := due.any(axis=1)).any():
-            members, due = members[waiting], due[waiting]
+            members, due, rounds = members[waiting], due[waiting], rounds + 1
             first = due.argmax(axis=1)
+            if rounds > _LONGEST_CASCADE + len(self._triggers):
+                raise self._endless(members[0], self._triggers[first[0]].change, rounds, 0.0)
             for index in np.unique(first):
                 trigger, firing = self._triggers[index], members[first == index]
                 self._review(firing, trigger.change)
@@ -164,11 +168,14 @@ class _Triggers:
             run, time = self._batch.run(member), self._batch.times[member]
             span, self._reviewed[member] = time - self._reviewed[member], time
             if span * limits.FIRINGS < self._review_every * run.until:
-                when = f"within {span:.3g} of t = {time:g}" if span else f"at t = {time:g}"
-                raise InputError(
-                    f"this event fires without end in {run.label}: "
-                    f"events fired {self._review_every:,} times {when}",
-                    change.place,
-                    "set 'once: true', or leave a gap between the thresholds that switch "
-                    "something on and off",
-                )
+                raise self._endless(member, change, self._review_every, span)
+
+    def _endless(self, member: int, change: Change, count: int, span: float) -> InputError:
+        run, time = self._batch.run(member), self._batch.times[member]
+        when = f"within {span:.3g} of t = {time:g}" if span else f"at t = {time:g}"
+        return InputError(
+            f"this event fires without end in {run.label}: events fired {count:,} times {when}",
+            change.place,
+            "set 'once: true', or leave a gap between the thresholds that switch something on "
+            "and off",
+        )

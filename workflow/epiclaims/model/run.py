@@ -16,8 +16,8 @@ from epiclaims.errors import InputError, Place
 from epiclaims.model.evaluate import evaluate
 from epiclaims.model.events import Change, Draw, Trigger
 from epiclaims.model.events import Event as Event
-from epiclaims.model.expressions import Expr
 from epiclaims.model.flows import Model
+from epiclaims.model.requests import Requests
 from epiclaims.study.reader import Key, Source
 from epiclaims.study.schema import ScenarioSpec
 
@@ -25,15 +25,6 @@ if TYPE_CHECKING:
     from epiclaims.model.scenario import Scenario
 
 Floats = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Requests:
-    """What claims and figures ask of a stochastic run, beyond each compartment's statistics."""
-
-    observables: dict[str, Expr]
-    """Functions of state, time and parameters whose mean and sd are wanted, by their text."""
-    extinction_time: bool = False
 
 
 @dataclass(frozen=True, eq=False)

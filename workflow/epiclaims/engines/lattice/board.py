@@ -16,12 +16,24 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import NDArray
 
-from epiclaims.engines.compiler.code import ADDRESS, REAL, WHOLE, Array, Code, Operand, Value
+from epiclaims.engines.compiler.code import (
+    REAL,
+    TRUTH,
+    WHOLE,
+    Array,
+    Code,
+    Operand,
+    Value,
+    Variable,
+)
 from epiclaims.engines.sampled import draws
+from epiclaims.engines.sampled.faults import Fault
+from epiclaims.engines.sampled.recorder import Recorder, Watch
 
 NEIGHBOURS = 4
 # A site's word is its setting, followed by eight bits for its compartment.
 _SETTING, _COMPARTMENT_MASK = 8, 2**8 - 1
+MOST_COMPARTMENTS = _COMPARTMENT_MASK + 1
 _POLL_ROUNDS = 2**12
 
 Integers = NDArray[np.int64]
@@ -81,28 +93,32 @@ class _Narrow:
 
 
 class Board:
-    """The frame of a lattice kernel, which takes one trajectory through one stage.
+    """The frame of a lattice kernel, which takes one trajectory to the end of a stage or a trigger.
 
-    On entry it turns random sites until the compartments have the `wanted` counts.
+    On entry it turns random sites until the compartments have the counts of the member's state.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, watch: Watch) -> None:
+        self.layout, self.watch = layout, watch
         self.code = code = Code()
-        self.side, self.start, self.end = (code.argument(kind) for kind in (WHOLE, REAL, REAL))
-        self.stop = code.argument(ADDRESS)
+        self.recorder = recorder = Recorder(code, watch, self._snapshot)
+        self.member, self.side = code.argument(WHOLE), code.argument(WHOLE)
         self._kinds, self._first_lists, self._exposed, self._changed = self._arrays(4, WHOLE)
-        self.sizes, self.counts, wanted, self._saved_stream = self._arrays(4, WHOLE)
+        self.sizes, self.counts = self._arrays(2, WHOLE)  # of each list, and of the watch's counts
         # By site, its word and its place in its list; and by (list, place), the site.
         self._words, self._places, self._members = (_Narrow(code) for _ in range(3))
-        self._marks = code.array_argument(REAL)  # the stage's output times, then infinity
-        self._paths, self._slots = self._arrays(2, WHOLE)  # a mark's snapshot, or -1
+        self._slots = code.array_argument(WHOLE)  # a row's snapshot, or -1
         self._snapshots = code.array_argument("i8")
-        self.report = code.array_argument(REAL)  # a fault, its flow, its time and its rate
         self.sites = self.side * self.side
-        self._stream = [code.variable(self._saved_stream[word]) for word in range(draws.WORDS)]
-        self._row, self._rounds = code.variable(0), code.variable(0)
+        first = self.member * draws.WORDS
+        self._stream = [code.variable(recorder.streams[first + w]) for w in range(draws.WORDS)]
+        self.clock = code.variable(recorder.clocks[self.member])
+        self._rounds, self._exit = code.variable(0), code.label()
+        wanted = code.array(WHOLE, layout.compartments)
+        with code.each(layout.compartments) as index:
+            wanted[index] = self._saved(index).value.cast("fptosi", WHOLE)
         self._rearrange(wanted)
+        self.arrive(self.clock.value, stepped=False)
         self._make_lists()
 
     def uniforms(self, count: int) -> list[Value]:
@@ -151,39 +167,53 @@ class Board:
                     self._unlist(neighbour, word)
                     self._list(neighbour, compartment, after)
 
-    def record(self, before: Value) -> None:
-        """Copy the counts out for each output time that is left before a time."""
-        code, width = self.code, self.layout.compartments
-        with code.loop() as leave_if:
-            row = self._row.value
-            leave_if(self._marks[row] >= before)
-            with code.each(width) as compartment:
-                self._paths[row * width + compartment] = self.counts[compartment]
-            slot = self._slots[row]
-            with code.when(slot >= 0), code.each(self.sites) as site:
-                self._snapshots[slot * self.sites + site] = self._words[site].cast("trunc", "i8")
-            self._row.set(row + 1)
+    def state(self) -> dict[str, Value]:
+        names = self.watch.counts
+        return {name: self.counts[index].cast("sitofp", REAL) for index, name in enumerate(names)}
+
+    def count(self, flow: Operand) -> None:
+        """Add one event of a flow to the watch's counters."""
+        flow = flow if isinstance(flow, Value) else self.code.constant(flow, WHOLE)
+        for index, flows in enumerate(self.watch.counters, start=self.layout.compartments):
+            for counted in flows:
+                self.counts[index] += flow.equals(counted).bits()
+
+    def depart(self, clock: Value) -> None:
+        self.recorder.depart(self.member, clock, self.state, self.code.constant(True, TRUTH))
+
+    def arrive(self, clock: Value, stepped: bool = True) -> None:
+        """Set the clock, and leave the kernel if the trajectory stops there."""
+        self.clock.set(clock)
+        moved = self.code.constant(stepped, TRUTH)
+        self.code.jump(self._exit, self.recorder.arrive(self.member, clock, self.state, moved))
 
     def poll(self) -> Value:
         """Count a round of the main loop, and return now and then if asked to stop."""
-        code, rounds = self.code, self._rounds.value + 1
+        rounds = self._rounds.value + 1
         self._rounds.set(rounds)
-        with code.when((rounds & (_POLL_ROUNDS - 1)).equals(0)):
-            asked = code.value(WHOLE, 0, f"load volatile i64, {self.stop}")
-            with code.when(asked.differs(0)):
-                code.finish()
+        with self.code.when((rounds & (_POLL_ROUNDS - 1)).equals(0)):
+            self.recorder.stop_if_asked()
         return rounds
 
-    def fail(self, *fields: Operand) -> None:
-        for index, field in enumerate(fields):
-            self.report[index] = field
+    def fail(self, fault: Fault, flow: Operand, time: Value, rate: Operand = 0) -> None:
+        self.recorder.fail(int(fault), self.member, flow, time, rate)
         self.code.finish()
 
     def close(self) -> Code:
-        self.record(self.code.constant(math.inf))
+        self.code.mark(self._exit)
+        with self.code.each(len(self.watch.counts)) as index:
+            self._saved(index).set(self.counts[index].cast("sitofp", REAL))
         for word, variable in enumerate(self._stream):
-            self._saved_stream[word] = variable.value
+            self.recorder.streams[self.member * draws.WORDS + word] = variable.value
         return self.code
+
+    def _saved(self, index: Value) -> Variable:
+        return self.recorder.states.at(self.member * len(self.watch.counts) + index)
+
+    def _snapshot(self, row: Value) -> None:
+        slot = self._slots[row]
+        with self.code.when(slot >= 0), self.code.each(self.sites) as site:
+            self._snapshots[slot * self.sites + site] = self._words[site].cast("trunc", "i8")
 
     def _arrays(self, count: int, kind: str) -> Iterator[Array]:
         return (self.code.array_argument(kind) for _ in range(count))

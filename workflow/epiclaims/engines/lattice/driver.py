@@ -3,33 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from enum import IntEnum
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiclaims import limits
-from epiclaims.engines.assignments import counts_after
 from epiclaims.engines.compiler.machine import Kernel
-from epiclaims.engines.lattice.board import Integers, Layout
-from epiclaims.engines.sampled import draws
-from epiclaims.engines.sampled.tally import Tally, gather
-from epiclaims.engines.solution import Table
+from epiclaims.engines.events import Batch, Members
+from epiclaims.engines.lattice.board import MOST_COMPARTMENTS, Layout
+from epiclaims.engines.sampled.faults import Fault
+from epiclaims.engines.sampled.sampler import Chunk, Sampler
+from epiclaims.engines.sampled.tally import Tally
+from epiclaims.engines.solution import Table, labelled
 from epiclaims.errors import InputError
-from epiclaims.model.run import Event, Floats, Run
+from epiclaims.model.events import Change
+from epiclaims.model.run import Floats, Run
 
 _CHUNK_SITES = 2**18
 
-Inputs = Callable[[Mapping[str, float]], Sequence[NDArray[Any]]]
-"""From a stage's parameters, the arrays that a kernel takes after those of its `Board`."""
-
-
-class Fault(IntEnum):
-    NONE = 0
-    RATE = 1
-    PACE = 2
+Inputs = Callable[[tuple[float, ...]], Sequence[NDArray[Any]]]
+"""From the values of the parameters, the arrays that a kernel takes after those of its `Board`."""
 
 
 def side_of(run: Run, layout: Layout) -> int:
@@ -42,6 +38,9 @@ def side_of(run: Run, layout: Layout) -> int:
     if layout.setting_count > limits.LATTICE_SETTINGS:
         cause = f"{len(layout.seen)} infectious compartments are too many for a lattice"
         raise InputError(cause, run.place("model"), "use 'method: gillespie'")
+    if layout.compartments > MOST_COMPARTMENTS:
+        cause = f"a lattice takes up to {MOST_COMPARTMENTS} compartments, with groups and stages"
+        raise InputError(cause, run.place("model"), "use 'method: gillespie'")
     most = min(limits.LATTICE_SITES, limits.LATTICE_CELLS // layout.first_lists[-1])
     if sites > most:
         raise InputError(f"the lattice has {sites:,} sites; the limit is {most:,}", place)
@@ -51,74 +50,72 @@ def side_of(run: Run, layout: Layout) -> int:
     return side
 
 
-def drive(
-    run: Run, first: int, count: int, threads: int, layout: Layout, kernel: Kernel, inputs: Inputs
-) -> Tally:
-    side, width = side_of(run, layout), layout.compartments
-    sites, lists = side * side, layout.first_lists[-1]
-    snapshots = np.zeros((len(run.snapshots), sites), np.uint8)
-    slots, no_slots = np.full((2, len(run.times)), -1)
-    slots[list(run.snapshots)] = range(len(run.snapshots))
-    stages, row = [], 0
-    for start, end, parameters, event in run.stages():
-        stop = int(np.searchsorted(run.times, end * (1 - 1e-14))) if event else len(run.times)
-        marks = np.append(run.times[row:stop], math.inf)
-        stages.append((start, end, row, marks, inputs(parameters), event))
-        row = stop
+class LatticeSampler(Sampler):
+    def __init__(self, run: Run, layout: Layout, kernel: Kernel, inputs: Inputs) -> None:
+        super().__init__(run)
+        self._layout, self._kernel, self._inputs = layout, kernel, lru_cache(16)(inputs)
+        self._side = side_of(run, layout)
+        self._sites = self._side**2
+        self._snapshots = np.zeros((len(run.snapshots), self._sites), np.uint8)
+        self._slots, self._no_slots = np.full((2, len(self.times)), -1)
+        rows = np.searchsorted(self.times, run.times[list(run.snapshots)])
+        self._slots[rows] = range(len(rows))
 
-    def simulate(first: int, count: int, stop: Integers) -> Integers:
-        paths = np.zeros((count, len(run.times), width), np.int64)
-        sizes, counts, report = np.zeros(lists, np.int64), np.zeros(width, np.int64), np.zeros(4)
-        memory = np.empty((2 + lists, sites), np.int32)
-        words, places, members = memory[0], memory[1], memory[2:]
-        for offset, stream in enumerate(draws.streams(run.spec.seed, first, count)):
-            words[:], counts[:], counts[0] = 0, 0, sites
-            wanted = np.array(run.initial, np.int64)
-            pictured = no_slots if first + offset else slots
-            for start, end, row, marks, own, event in stages:
-                board = sizes, counts, wanted, stream, words, places, members
-                outputs = marks, paths[offset, row:], pictured[row:], snapshots, report
-                kernel(side, start, end, stop, *layout.tables, *board, *outputs, *own)
-                if stop[0]:
-                    return paths
-                if report[0]:
-                    raise _error(run, report)
-                if event:
-                    wanted = _after(run, event, counts)
-        return paths
+    def sample(self, first: int, count: int, threads: int, most: int = 4096) -> Tally:
+        tally = super().sample(first, count, threads, max(1, _CHUNK_SITES // self._sites))
+        if self.run.snapshots and first == 0 < count:
+            tally.details["snapshots"] = _snapshot_table(self.run, self._side, self._snapshots)
+        return tally
 
-    tally = gather(run, first, count, threads, simulate, max(1, _CHUNK_SITES // sites))
-    if run.snapshots and first == 0 < count:
-        tally.details["snapshots"] = _snapshot_table(run, side, snapshots)
-    return tally
+    def call(self, chunk: Chunk, members: Members, arguments: list[Any], report: Floats) -> None:
+        layout, size, lists = self._layout, len(chunk.rows), self._layout.first_lists[-1]
+        if not chunk.scratch:  # each trajectory has its own sites; the lists are made at each call
+            counts = np.zeros((size, len(self.watch.counts)), np.int64)
+            counts[:, 0] = self._sites
+            words = np.zeros((size, self._sites), np.int32)
+            shared = np.empty((1 + lists, self._sites), np.int32)
+            chunk.scratch.update(arrays=(np.zeros(lists, np.int64), counts, words, shared))
+        sizes, counts, words, shared = chunk.scratch["arrays"]
+        addresses = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments]
+        for member in members.tolist():
+            slots = self._no_slots if chunk.first + member else self._slots
+            self._kernel(
+                *addresses, member, self._side, *layout.tables, sizes, counts[member],
+                words[member], shared[0], shared[1:], slots, self._snapshots,
+                *self._inputs(tuple(chunk.batch.parameters[member].tolist())),
+            )  # fmt: skip
+            if report[0] or chunk.stop[0]:
+                return
 
+    def apply(self, chunk: Chunk, batch: Batch, members: Members, change: Change) -> None:
+        super().apply(chunk, batch, members, change)
+        totals = batch.states[members, : self._layout.compartments].sum(axis=1)
+        for total in totals[totals != self._sites][:1]:
+            cause = f"this event changes N from {self._sites:,} to {total:,.0f} in {self.run.label}"
+            hint = "a lattice keeps its sites: add to one compartment what you take from another"
+            raise InputError(cause, change.place, hint)
 
-def _after(run: Run, event: Event, counts: Integers) -> Integers:
-    wanted: Integers = counts_after(run, event, counts[None].astype(float))[0].astype(np.int64)
-    if wanted.sum() != counts.sum():
-        cause = f"this event changes N from {counts.sum():,} to {wanted.sum():,} in {run.label}"
-        hint = "a lattice keeps its sites: add to one compartment what you take from another"
-        raise InputError(cause, event.place, hint)
-    return wanted
-
-
-def _error(run: Run, report: Floats) -> InputError:
-    fault, index, time, rate = report
-    when = f"at t = {time:g} in {run.label}"
-    if fault == Fault.PACE:
-        return InputError(f"events come too fast ever to reach the end, {when}", run.place("until"))
-    flow = run.model.flows[int(index)]
-    what = "NaN (not a number)" if math.isnan(rate) else "infinite"
-    if rate < 0:
-        what = f"negative, {rate:.6g} for one site,"
-    return InputError(f"the rate of {flow.label} becomes {what} {when}", flow.place)
+    def explain(self, chunk: Chunk, report: Floats) -> InputError:
+        run, (fault, _, index, time, rate) = self.run, report[:5]
+        when = f"at t = {time:g} in {run.label}"
+        if fault == Fault.PACE:
+            cause = f"events come too fast ever to reach the end, {when}"
+            return InputError(cause, run.place("until"))
+        flow = run.model.flows[int(index)]
+        what = "NaN (not a number)" if math.isnan(rate) else "infinite"
+        if rate < 0:
+            what = f"negative, {rate:.6g} for one site,"
+        return InputError(f"the rate of {flow.label} becomes {what} {when}", flow.place)
 
 
 def _snapshot_table(run: Run, side: int, snapshots: NDArray[np.uint8]) -> Table:
+    rows = np.zeros(len(run.model.compartments), int)
+    for index, stages in enumerate(run.model.reported.values()):
+        rows[list(stages)] = index
     picture, row, column = np.indices((len(snapshots), side, side)).reshape(3, -1)
     return {
         "time": run.times[list(run.snapshots)][picture],
         "row": row,
         "column": column,
-        "compartment": np.array(run.model.compartments)[snapshots.ravel()],
+        **labelled(run.model, rows[snapshots.ravel()]),
     }

@@ -39,7 +39,7 @@ def site_flows(run: Run) -> tuple[SiteFlow, ...]:
         for index, (flow, change) in enumerate(zip(model.flows, model.stoichiometry, strict=True))
         if any(change)
     }
-    whole = {index: _with_sites(model.rates[index], model) for index in ends}
+    whole = {index: _with_sites(model.expand(model.flows[index].written), model) for index in ends}
     local = {index: _localised(whole[index], ends[index][0], model) for index in ends}
     sees = {
         index: [name for name in model.infected if near(name) in names(rate)]
@@ -128,7 +128,7 @@ def _vanishes_without(others: Collection[str], flow: Flow, run: Run) -> bool:
     """Tells a second infection of the infected from, say, admission to a ward that may be full."""
     state = {name: float(name not in others) for name in run.model.compartments}
     return all(
-        evaluate(flow.rate, {**parameters, **state, "t": time}) == 0
+        evaluate(run.model.expand(flow.written), {**parameters, **state, "t": time}) == 0
         for start, end, parameters, _ in run.stages()
         for time in (start, end)
     )

@@ -16,9 +16,11 @@ import numpy as np
 from epiclaims.engines.compiler.code import REAL, WHOLE
 from epiclaims.engines.compiler.machine import Kernel
 from epiclaims.engines.lattice.board import NEIGHBOURS, Board, Layout, below, select
-from epiclaims.engines.lattice.driver import drive
+from epiclaims.engines.lattice.driver import LatticeSampler
 from epiclaims.engines.lattice.flows import SITES, SiteFlow, near, site_flows
-from epiclaims.engines.sampled.lanes import MOST_STEPS
+from epiclaims.engines.sampled.faults import MOST_STEPS
+from epiclaims.engines.sampled.observer import observer_of
+from epiclaims.engines.sampled.recorder import Watch
 from epiclaims.engines.sampled.tally import Tally
 from epiclaims.errors import InputError
 from epiclaims.model.evaluate import evaluate
@@ -27,6 +29,7 @@ from epiclaims.model.run import Floats, Run
 
 
 class _Attempt(NamedTuple):
+    flow: int
     source: int
     target: int
     carrier: int | None
@@ -38,13 +41,15 @@ def sample(run: Run, first: int, count: int, threads: int = 1) -> Tally:
         raise InputError(f"this passes the limit of {MOST_STEPS:,} steps", run.place("until"))
     pairs = [(flow, carrier) for flow in site_flows(run) for carrier in flow.sees or [None]]
 
-    def inputs(parameters: Mapping[str, float]) -> list[Floats]:
+    def inputs(values: tuple[float, ...]) -> list[Floats]:
+        parameters = dict(zip(run.model.parameters, values, strict=True))
         constants = np.array([_constant(run, *pair, parameters) for pair in pairs])
         return [constants / (constants.sum() or 1.0)]
 
     layout = Layout(len(run.model.compartments))
-    attempts = tuple(_Attempt(flow.source, flow.target, carrier) for flow, carrier in pairs)
-    return drive(run, first, count, threads, layout, _kernel(layout, attempts), inputs)
+    attempts = tuple(_Attempt(f.index, f.source, f.target, carrier) for f, carrier in pairs)
+    kernel = _kernel(layout, attempts, observer_of(run).watch)
+    return LatticeSampler(run, layout, kernel, inputs).sample(first, count, threads)
 
 
 def _constant(
@@ -71,15 +76,15 @@ def _constant(
 
 
 @lru_cache(maxsize=32)
-def _kernel(layout: Layout, attempts: tuple[_Attempt, ...]) -> Kernel:
-    board = Board(layout)
+def _kernel(layout: Layout, attempts: tuple[_Attempt, ...], watch: Watch) -> Kernel:
+    board = Board(layout, watch)
     code = board.code
     chances = code.array_argument(REAL)
-    with code.each((board.end - board.start).cast("fptosi", WHOLE)) as step:
+    with code.loop():
         board.poll()
-        board.record(board.start + step.cast("sitofp", REAL) + 0.5)
+        board.depart(board.clock.value + 1)
         picked = {}
-        for index, (source, target, carrier) in enumerate(attempts):
+        for index, (flow, source, target, carrier) in enumerate(attempts):
             choice, direction, luck = board.uniforms(3)
             drawn = source if carrier is None else carrier
             # An infection starts from the site that this step has picked, even if it has recovered.
@@ -94,4 +99,6 @@ def _kernel(layout: Layout, attempts: tuple[_Attempt, ...]) -> Kernel:
                     site = select(way, board.neighbours(site))
                 with code.when(board.compartment(site).equals(source)):
                     board.move(site, code.constant(target, WHOLE))
+                    board.count(flow)
+        board.arrive(board.clock.value + 1)
     return Kernel(board.close())

@@ -1,35 +1,51 @@
 """The master equation: the exact distribution over a model's states, at each output time."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable
 from contextlib import closing
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiclaims.engines.chunks import Progress
-from epiclaims.engines.master.distribution import Distribution
-from epiclaims.engines.master.rates import Rates
-from epiclaims.engines.solution import QUANTILES, Solution, Table
-from epiclaims.errors import Undefined
-from epiclaims.model.evaluate import evaluate
-from epiclaims.model.intervals import surge_times, switch_times
-from epiclaims.model.run import Run
+from epiclaims.engines.master.memory import Memory
+from epiclaims.engines.master.walk import Walk
+from epiclaims.engines.solution import QUANTILES, Solution, Table, by_time, labelled, levels_of
+from epiclaims.errors import InputError, Undefined
+from epiclaims.model.expressions import Call, Expr
+from epiclaims.model.requests import is_series, measures_in
+from epiclaims.model.run import Floats, Run
 
-_LEVELS = np.array(list(QUANTILES.values())) - 1e-12  # a tie goes to the lower count
+_TIE = 1e-12  # a quantile at a tie is the lower value
 
 
 def solve(run: Run) -> Solution:
+    observables, summary = run.requests.observables, _Summary(run)
+    # The mean of an integral or a total needs no memory: it is the integral of a mean.
+    areas = {
+        text: expr.args[0]
+        for text, expr in observables.items()
+        if isinstance(expr, Call) and expr.name in ("integral", "total")
+        if text not in run.requests.spreads
+    }
+    plain = {text: expr for text, expr in observables.items() if not measures_in(expr)}
     with closing(Progress(run.label, run.until, "t = {:.4g} of {:g}")) as progress:
-        distribution = Distribution(run, progress.reach)
-        solution = _record(run, distribution)
-    solution.scalars["truncation_error()"] = distribution.lost
-    if distribution.truncated:
+        walk = Walk(run, progress.reach, integrands=[*areas.values()])
+        solution = _record(run, walk, summary, plain, [*areas])
+        solution.notes += walk.rounding.notes(run)
+        lost = walk.distribution.lost
+        for text in sorted(observables.keys() - plain.keys() - areas.keys()):
+            try:
+                lost = max(lost, _record_each_run(run, text, summary, progress.reach))
+            except InputError as error:
+                solution.notes.append(f"{text} could not be followed: {error.cause}.")
+    solution.details |= summary.tables()
+    solution.scalars["truncation_error()"] = lost
+    if walk.distribution.truncated:
         solution.notes.append(
             f"The state space of {run.label} was truncated, which changes no probability by "
-            f"more than {distribution.lost:.1e}."
+            f"more than {lost:.1e}."
         )
     if run.requests.extinction_time:
         from epiclaims.engines.master.extinction import extinction_time
@@ -41,70 +57,93 @@ def solve(run: Run) -> Solution:
     return solution
 
 
-def _record(run: Run, distribution: Distribution) -> Solution:
-    names, observables = run.model.compartments, run.requests.observables
-    columns = np.empty((2 + len(QUANTILES), len(run.times), len(names)))
-    series = np.empty((2, len(run.times), len(observables)))
+class _Summary:
+    """The observables' means and sds, and the quantiles that were requested."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._levels = run, levels_of(run)
+        self.lengths = dict.fromkeys(run.model.reported, len(run.times))
+        for text, expr in run.requests.observables.items():
+            self.lengths[text] = len(run.times) if is_series(expr, run.model) else 1
+        self.moments = {t: np.full((2, self.lengths[t]), np.nan) for t in run.requests.observables}
+        self._quantiles = {key: np.full(self.lengths[key[0]], np.nan) for key in self._levels}
+
+    def add(self, text: str, row: int, values: Any, chances: Floats) -> None:
+        if text in self.moments:
+            self.moments[text][:, row] = _moments(values, chances)
+        for key in (key for key in self._levels if key[0] == text):
+            distinct, positions = np.unique(np.broadcast_to(values, chances.shape), False, True)
+            below = np.cumsum(np.bincount(positions, chances))
+            self._quantiles[key][row] = distinct[np.searchsorted(below[:-1], key[1] - _TIE)]
+
+    def tables(self) -> dict[str, Table]:
+        run, tables = self._run, {}
+        if self.moments:
+            tables["series"] = by_time(run, self.moments.items(), "mean", "sd")
+        if self._quantiles:
+            rows = ((t, (np.full(len(q), p), q, q, q)) for (t, p), q in self._quantiles.items())
+            tables["quantiles"] = by_time(run, rows, "level", "value", "low", "high")
+        return tables
+
+
+def _record(
+    run: Run, walk: Walk, summary: _Summary, observables: dict[str, Expr], areas: list[str]
+) -> Solution:
+    model, distribution = run.model, walk.distribution
+    program, levels = model.program(observables.values()), np.array([*QUANTILES.values()]) - _TIE
+    columns = np.empty((2 + len(QUANTILES), len(run.times), len(model.reported)))
     spreads: list[Table] = []
-    for row, parameters in _visit(run, distribution):
-        time, chances = run.times[row], distribution.chances / distribution.chances.sum()
-        for column, counts in enumerate(distribution.states):
-            low = counts.min()
-            if counts.max() - low < 4 * len(counts):
-                shares = np.bincount(counts - low, chances)
-                values = low + np.arange(len(shares))
-            else:
-                values, positions = np.unique(counts, return_inverse=True)
-                shares = np.bincount(positions, chances)
-            quantiles = values[np.searchsorted(np.cumsum(shares), _LEVELS)]
+
+    def visit(row: int, known: dict[str, Any]) -> None:
+        chances = distribution.chances / distribution.chances.sum()
+        for column, (name, stages) in enumerate(model.reported.items()):
+            values, shares = _marginal(sum(distribution.states[i] for i in stages), chances)
+            quantiles = values[np.searchsorted(np.cumsum(shares), levels)]
             columns[:, row, column] = *_moments(values, shares), *quantiles
+            summary.add(name, row, values, shares)
             if row in run.distributions:
-                spreads.append(_spread(time, names[column], values[shares > 0], shares[shares > 0]))
-        known = {**parameters, **dict(zip(names, distribution.states, strict=True)), "t": time}
-        for column, expr in enumerate(observables.values()):
-            series[:, row, column] = _moments(evaluate(expr, known), chances)
+                rows = np.full(np.count_nonzero(shares), column)
+                time, some = np.full(len(rows), run.times[row]), shares > 0
+                spread = {"count": values[some], "probability": shares[some]}
+                spreads.append({"time": time, **labelled(model, rows), **spread})
+        for text, values in zip(observables, program.evaluate(known), strict=True):
+            summary.add(text, row, values, chances)
+        for text, area in zip(areas, distribution.areas, strict=True):
+            summary.moments[text][0, row] = area
+
+    walk.follow(visit)
     solution = Solution(dict(zip(("mean", "sd", *QUANTILES), columns, strict=True)))
-    if observables:
-        solution.details["series"] = {
-            "time": np.repeat(run.times, len(observables)),
-            "series": np.tile(list(observables), len(run.times)),
-            "mean": series[0].ravel(),
-            "sd": series[1].ravel(),
-        }
     if spreads:
         table = {key: np.concatenate([part[key] for part in spreads]) for key in spreads[0]}
         solution.details["distributions"] = table
     return solution
 
 
-def _visit(run: Run, distribution: Distribution) -> Iterator[tuple[int, Mapping[str, float]]]:
-    """Bring the distribution to each output time, and give its row and the parameters then."""
-    row = 0
-    for start, end, parameters, event in run.stages():
-        rates = Rates(run, parameters, start, end)
-        stop = np.searchsorted(run.times, end * (1 - 1e-14)) if event else len(run.times)
-        for right, smooth in _pieces(rates):
-            while row < stop and run.times[row] <= right:
-                distribution.advance(rates, float(run.times[row]), smooth)
-                yield row, parameters
-                row += 1
-            distribution.advance(rates, right, smooth)
-        if event:
-            distribution.apply(event)
+def _record_each_run(
+    run: Run, text: str, summary: _Summary, report: Callable[[float], None]
+) -> float:
+    """Solve again with what an observable must remember. Gives the probability that is lost."""
+    memory = Memory(run, run.requests.observables[text])
+    walk, skipped = Walk(run, report, memory), len(run.times) - summary.lengths[text]
+    program, distribution = run.model.program([memory.observable]), walk.distribution
+
+    def visit(row: int, known: dict[str, Any]) -> None:
+        if row >= skipped:
+            chances = distribution.chances / distribution.chances.sum()
+            summary.add(text, row - skipped, program.evaluate(known)[0], chances)
+
+    walk.follow(visit)
+    return distribution.lost
 
 
-def _pieces(rates: Rates) -> Iterator[tuple[float, tuple[float, float]]]:
-    """The end of each stretch with no switch or hidden surge, and where its rates may be read."""
-    exprs, parameters, start, end = rates.model.rates, rates.parameters, rates.start, rates.end
-    if not rates.varying or start == end:
-        yield end, (start, end)
-        return
-    switches = switch_times(exprs, parameters, start, end, rates.run.place("model"))
-    for left, right in pairwise([start, *switches, end]):
-        margin = min(32 * math.ulp(right), (right - left) / 2)
-        smooth = left + margin, right - margin
-        for cut in (*surge_times(exprs, parameters, *smooth), right):
-            yield cut, smooth
+def _marginal(counts: Any, chances: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The values that a count takes, in order, and their chances."""
+    low = counts.min()
+    if counts.max() - low < 4 * len(counts):
+        shares = np.bincount(counts - low, chances)
+        return low + np.arange(len(shares)), shares
+    values, positions = np.unique(counts, return_inverse=True)
+    return values, np.bincount(positions, chances)
 
 
 def _moments(values: NDArray[Any], chances: NDArray[Any]) -> tuple[float, float]:
@@ -116,12 +155,3 @@ def _moments(values: NDArray[Any], chances: NDArray[Any]) -> tuple[float, float]
         shift = np.einsum("i,i", chances, offsets)
         offsets -= shift
         return origin + shift, math.sqrt(np.einsum("i,i,i", chances, offsets, offsets))
-
-
-def _spread(time: float, compartment: str, counts: NDArray[Any], chances: NDArray[Any]) -> Table:
-    return {
-        "time": np.full(len(counts), time),
-        "compartment": np.full(len(counts), compartment),
-        "count": counts,
-        "probability": chances,
-    }

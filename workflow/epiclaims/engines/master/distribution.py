@@ -13,7 +13,6 @@ from collections.abc import Callable
 import numpy as np
 
 from epiclaims import limits
-from epiclaims.engines.assignments import counts_after
 from epiclaims.engines.master.rates import NODES, Rates, polynomials
 from epiclaims.engines.master.series import Series, Stencil
 from epiclaims.engines.master.space import (
@@ -27,7 +26,7 @@ from epiclaims.engines.master.space import (
     too_large,
 )
 from epiclaims.errors import InputError
-from epiclaims.model.run import Event, Floats, Run
+from epiclaims.model.run import Floats, Run
 
 _LOSS = 1e-11  # what a whole run may lose
 _RATE_ERROR = 1e-11  # of a rate's polynomial, as a share of the fastest state's rates
@@ -40,12 +39,14 @@ _PATIENCE = 50  # reviews in a row that may foresee too much, since a fast phase
 
 
 class Distribution:
-    def __init__(self, run: Run, report: Callable[[float], None]) -> None:
+    def __init__(self, run: Run, report: Callable[[float], None], integrands: int = 0) -> None:
         self.run = run
         self.time = 0.0
         self.states: Ints = np.array(run.initial, dtype=np.int64)[:, None]
         self.chances: Floats = np.ones(1)
         self.lost = 0.0
+        self.areas = np.zeros(integrands)
+        """The integral so far of the mean of each of the rates' integrands."""
         self.truncated = False
         """Whether the model has ever had more states than were laid out."""
         self._report = report
@@ -56,18 +57,20 @@ class Distribution:
         self._travel, self._spare = 0, 3  # layers that a step crosses, and layers to add to that
         self._work, self._reviewed, self._pace, self._warnings = 0.0, 0.0, math.inf, 0
 
-    def apply(self, event: Event) -> None:
-        self._region = None
-        if not event.assignments:
-            return
+    def likely_states(self) -> tuple[Ints, Floats]:
         likely = self._likely(_LOSS * 1e-3)
-        self.lost += float(self.chances[~likely].sum())
-        after = counts_after(self.run, event, self.states[:, likely].T.astype(float))
-        states = after.T.astype(np.int64)
+        return self.states[:, likely], self.chances[likely]
+
+    def replace(self, states: Ints, chances: Floats) -> None:
+        """Jump to other states, which need not be distinct. What `chances` lack is lost."""
+        self.lost += max(float(self.chances.sum() - chances.sum()), 0.0)
         _, first, merged = np.unique(keys_of(states), return_index=True, return_inverse=True)
         self.states = states[:, first]
-        self.chances = np.asarray(np.bincount(merged, self.chances[likely]), dtype=float)
-        self._space = None
+        self.chances = np.asarray(np.bincount(merged, chances), dtype=float)
+        self._space = self._region = None
+
+    def forget_rates(self) -> None:
+        self._region = None
 
     def advance(self, rates: Rates, end: float, smooth: tuple[float, float]) -> None:
         """Move on to `end`, reading the rates only at times within `smooth`."""
@@ -92,7 +95,8 @@ class Distribution:
         most = min(_STEP_JUMPS, _STEP_WORK / region.size / (len(rates.moving) + 1))
         shortest = length <= 64 * math.ulp(stop)
         series = None if jumps > most else region.series(times, length, shortest)
-        if series is None:
+        heights = None if series is None else rates.heights(self.states, times, shortest)
+        if series is None or heights is None:
             if shortest:
                 raise self._too_long()
             self._length = length * min(0.5, most / max(jumps, 1.0))
@@ -106,6 +110,9 @@ class Distribution:
         if leak > allowed / 2:
             self._widen(region, length)
             return
+        for power in range(heights.shape[1]):
+            stay = np.where(region.absorbing, 0.0, series.apply(self.chances, power))
+            self.areas += length * (heights[:, power][:, stay != 0] @ stay[stay != 0])
         after[region.absorbing] = 0.0
         self.time, self.chances, self.lost = stop, np.maximum(after, 0.0), self.lost + leak
         if not region.wasteful:

@@ -35,7 +35,7 @@ def extinction_time(run: Run) -> float:
     infected = [model.compartments.index(name) for name in model.infected]
     if not infected:
         raise Undefined("the model names no infected compartment")
-    if model.reads_time or run.events:
+    if model.reads_time or run.events or run.triggers:
         raise Undefined("it needs a process that stays the same, with no events and no t in a rate")
     start = np.array(run.initial, dtype=np.int64)[:, None]
     if not start[infected].any():

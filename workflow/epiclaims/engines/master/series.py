@@ -81,7 +81,7 @@ class Series:
         # Cauchy's estimate of the series' tail, on the best of some circles.
         exponent = jumps * (_RADII - 1) + (_RADII[:, None] ** powers) @ growth
         self._terms = math.ceil(((exponent + _LOG_TAIL) / np.log(_RADII)).min())
-        self._chances = _poisson(jumps, self._terms)
+        self._jumps, self._chances = jumps, _poisson(jumps, self._terms)
         factors = (np.arange(self._terms)[:, None] - np.arange(self._lags)) / jumps
         self._scales = np.cumprod(factors, axis=1)
         self._steady = stencil.matrices(rates[:, None] / jumps, range(stencil.flows))
@@ -89,12 +89,14 @@ class Series:
         self._drift = stencil.matrices(drift / jumps, varying)
         self.work = self._terms * (self._steady[0].size + self._drift[0].size)
 
-    def apply(self, start: Floats) -> Floats:
+    def apply(self, start: Floats, power: int | None = None) -> Floats:
+        """p(1), or for a `power` the integral of s^power · p(s) over the step."""
+        weights = self._chances if power is None else _occupancy(self._jumps, self._terms, power)
         stencil = self._stencil
         history, result = _aligned(self._lags + 2, stencil.width), _aligned(stencil.width)
         history[0, : stencil.size] = start
         kernel = _kernel(stencil.flows, self._varying)
-        common = self._chances, self._scales, history, result, stencil.starts
+        common = weights, self._scales, history, result, stencil.starts
         steady, drift = ((*parts, len(parts[2])) for parts in (self._steady, self._drift))
         kernel(self._terms, self._lags, stencil.width, *common, *steady, *drift)
         return result[: stencil.size]
@@ -113,6 +115,14 @@ def _poisson(mean: float, count: int) -> Floats:
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
     chances = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, count))])
     return np.asarray(chances / chances.sum())
+
+
+def _occupancy(mean: float, count: int, power: int) -> Floats:
+    """For each k, the integral from 0 to 1 of s^power times the Poisson chance of k at mean·s."""
+    from scipy.special import gammainc, poch
+
+    after = np.arange(count) + 1.0
+    return np.asarray(poch(after, power) / mean ** (power + 1) * gammainc(after + power, mean))
 
 
 @lru_cache(maxsize=32)

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epiclaims.engines.compiler.code import REAL, WHOLE, Value, Variable
+from epiclaims.engines.compiler.code import REAL, WHOLE, Code, Value, Variable
+from epiclaims.engines.compiler.machine import Kernel
 
 WORDS = 4
 _ONE = 0x3FF0_0000_0000_0000
@@ -111,3 +114,73 @@ def _by_rejection(stream: Sequence[Variable], mean: Value, count: Variable) -> N
             leave_if((k > 0) & (height <= mass))
             with code.when(k.equals(0)):
                 leave_if(height <= (-mean).apply("exp"))
+
+
+def binomial(stream: Sequence[Variable], trials: Value, chance: Value) -> Value:
+    """A binomial count. Like `poisson`, it takes single values."""
+    code, rarer = trials.code, chance.at_most(1 - chance)
+    count, mean = code.variable(0.0, REAL), trials * rarer
+    with code.when((mean > 0) & (mean < 10)):
+        _binomial_by_inversion(stream, trials, rarer, count)
+    with code.when(mean >= 10):
+        _binomial_by_rejection(stream, trials, rarer, count)
+    return (chance > 0.5).choose(trials - count.value, count.value)
+
+
+def _binomial_by_inversion(stream: Sequence[Variable], n: Value, p: Value, count: Variable) -> None:
+    code = n.code
+    rest = code.variable(uniforms(stream, 1)[0])
+    mass, odds = code.variable((n * code.call("log1p", -p)).apply("exp")), p / (1 - p)
+    with code.loop() as leave_if:
+        k = count.value
+        leave_if((rest.value <= mass.value) | (mass.value < 1e-18) | (k >= n))
+        rest.set(rest.value - mass.value)
+        mass.set(mass.value * odds * (n - k) / (k + 1))
+        count.set(k + 1)
+
+
+def _binomial_by_rejection(stream: Sequence[Variable], n: Value, p: Value, count: Variable) -> None:
+    """Hörmann's transformed rejection with a squeeze (BTRS)."""
+    code, spread = n.code, (n * p * (1 - p)).apply("sqrt")
+    b = 1.15 + 2.53 * spread
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    with code.loop() as leave_if:
+        u, v = uniforms(stream, 2)
+        margin = 0.5 - abs(u - 0.5)
+        k = ((2 * a / margin + b) * (u - 0.5) + n * p + 0.5).apply("floor")
+        count.set(k)
+        with code.when((k >= 0) & (k <= n)):
+            leave_if((margin >= 0.07) & (v <= 0.92 - 4.2 / b))
+            height = v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)
+            mode = ((n + 1) * p).apply("floor")
+            # The log of the chance of k over that of the mode, with nothing large to cancel.
+            ratio = (k - mode) * (p * (n - mode + 1) / ((1 - p) * (mode + 1))).apply("log")
+            ratio -= _excess(k, mode) + _excess(n - k, n - mode)
+            leave_if(height.apply("log") <= ratio)
+
+
+def _excess(k: Value, m: Value) -> Value:
+    """log(k! / m!) less (k − m)·log(m + 1), by Stirling's series."""
+    tails = [_polynomial(1 / (x * x), [1 / 12, -1 / 360, 1 / 1260]) / x for x in (k + 1, m + 1)]
+    return (k + 0.5) * k.code.call("log1p", (k - m) / (m + 1)) - (k - m) + tails[0] - tails[1]
+
+
+def binomials(
+    streams: NDArray[np.uint64], members: NDArray[np.int64], trials: Any, chances: Any
+) -> NDArray[np.float64]:
+    """A binomial count for each of some trajectories, from its own stream."""
+    columns = (np.array(np.broadcast_to(x, members.shape), float) for x in (trials, chances))
+    counts = np.empty(len(members))
+    _binomials()(len(members), members, streams, *columns, counts)
+    return counts
+
+
+@cache
+def _binomials() -> Kernel:
+    code = Code()
+    count, members, words = code.argument(WHOLE), *(code.array_argument(WHOLE) for _ in range(2))
+    trials, chances, found = (code.array_argument(REAL) for _ in range(3))
+    with code.each(count) as index:
+        stream = [words.at(members[index] * WORDS + word) for word in range(WORDS)]
+        found[index] = binomial(stream, trials[index], chances[index])
+    return Kernel(code)

@@ -1,23 +1,30 @@
 """Turn a kernel's report of a fault into an error that names the flow."""
 
 import math
-from collections.abc import Mapping
+from enum import IntEnum
 
-from epiclaims.engines.sampled.lanes import MOST_STEPS, Fault
 from epiclaims.errors import InputError
-from epiclaims.model.evaluate import evaluate
 from epiclaims.model.run import Floats, Run
 
+MOST_STEPS = 10**11
+"""A trajectory is given up when its pace would take it this many steps to cross a stage."""
 CERTAIN = 1 + 1e-12
 """The largest probability, allowing for rounding."""
 
 
-def explain(run: Run, parameters: Mapping[str, float], report: Floats) -> InputError:
+class Fault(IntEnum):
+    NONE = 0
+    FLOW = 1  # its rate is impossible, or it takes more than there is
+    GROWTH = 2
+    PACE = 3
+
+
+def explain(run: Run, parameters: Floats, report: Floats) -> InputError:
     model = run.model
-    fault, culprit, time, *counts = report.tolist()
-    state = dict(zip(model.compartments, counts, strict=True))
-    values = {**parameters, **state, "t": time}
-    rates = [float(evaluate(rate, values)) for rate in model.rates]
+    fault, _, culprit, time, *counts = report.tolist()
+    state = dict(zip(model.compartments, counts, strict=False))
+    values = dict(zip(model.parameters, parameters, strict=True)) | state | {"t": time}
+    rates = [*map(float, model.rate_program.evaluate(values))]
     shown = ", ".join(f"{name} = {count:.10g}" for name, count in list(state.items())[:12])
     when = f"at t = {time:g} in {run.label}, with {shown}"
     flows = range(len(rates))
@@ -38,6 +45,10 @@ def explain(run: Run, parameters: Mapping[str, float], report: Floats) -> InputE
         return InputError(cause, flow.place, f"lower this rate or 'until', or use {other}")
 
     suspects = flows if culprit < 0 else [int(culprit)]
+    if culprit < 0 and run.dt:  # a chain-binomial step reads no rate out of an empty compartment
+        suspects = [
+            j for j in flows if all(state[c] + n >= 0 for c, n in model.flows[j].net.items())
+        ]
     for index in suspects:
         flow, rate = model.flows[index], rates[index]
         if not math.isfinite(rate):
@@ -46,7 +57,7 @@ def explain(run: Run, parameters: Mapping[str, float], report: Floats) -> InputE
         if rate < 0:
             cause = f"the rate of {flow.label} becomes negative, {rate:.6g}, {when}"
             return InputError(cause, flow.place, "write max(0, …), or add the opposite flow")
-        if run.dt and rate * run.dt > CERTAIN:
+        if culprit >= 0 and run.dt and rate * run.dt > CERTAIN:
             cause = f"the probability of {flow.label} in one step is {rate * run.dt:.6g} {when}"
             return InputError(
                 cause, flow.place, f"it can't exceed 1: make 'dt' below {1 / rate:.3g}"

@@ -9,9 +9,9 @@ from itertools import accumulate, pairwise
 from epiclaims.engines.compiler.code import Value
 from epiclaims.engines.compiler.machine import vector_width
 from epiclaims.engines.sampled.draws import begin_exponential, finish_exponential, uniforms
-from epiclaims.engines.sampled.lanes import Fault, Lanes
-from epiclaims.engines.sampled.sampler import Sampler, stages
-from epiclaims.engines.sampled.tally import Tally, gather
+from epiclaims.engines.sampled.faults import Fault
+from epiclaims.engines.sampled.lanes import Lanes, LaneSampler
+from epiclaims.engines.sampled.tally import Tally
 from epiclaims.model.run import Run
 
 # Growth counts as unbounded once the population has gained this many on ten times its start, and
@@ -23,8 +23,7 @@ _FEWEST_WINDOWS = 64
 
 def sample(run: Run, first: int, count: int, threads: int) -> Tally:
     ceiling = 10 * sum(run.initial) + GROWTH_COUNT
-    sampler = Sampler(run, step, vector_width(), list(stages(run, run.times)), [ceiling])
-    return gather(run, first, count, threads, sampler)
+    return LaneSampler(run, step, vector_width(), [ceiling]).sample(first, count, threads)
 
 
 def step(lanes: Lanes) -> None:
@@ -47,9 +46,10 @@ def step(lanes: Lanes) -> None:
     state = lanes.counts()
     after = network.moved(state, choose(rates, threshold))
     lanes.refuse(faulty | (network.overdrawn(after) & (time <= lanes.end)), Fault.FLOW, read_at)
-    if any(sum(change) > 0 for change in network.stoichiometry):
+    if network.grows:
         busy = total(rates) * (lanes.end - lanes.start) > GROWTH_EVENTS
-        lanes.refuse(busy & (total(state) > lanes.settings[0]), Fault.GROWTH, read_at)
+        crowded = total(state[network.compartments]) > lanes.settings[0]
+        lanes.refuse(busy & crowded, Fault.GROWTH, read_at)
     lanes.move(time, state, after)
 
 
@@ -73,7 +73,8 @@ def _propose(lanes: Lanes, wait: Value, uniform: Value) -> tuple[Value, Value]:
 
     Candidate events come at a rate that bounds the true one over a window of time, and each is
     kept in proportion to the true rate. The bound is from interval arithmetic, so it holds
-    however short a pulse is. A window is halved while it would waste more than one candidate.
+    however short a pulse is. A window is halved while it would waste more than one candidate,
+    or while the passing of time alone may set off a trigger in it.
     """
     now, window = lanes.clock.value, lanes.memory()
     longest = (lanes.end - lanes.start) / _FEWEST_WINDOWS
@@ -82,11 +83,12 @@ def _propose(lanes: Lanes, wait: Value, uniform: Value) -> tuple[Value, Value]:
     edge = (now + length).at_most(lanes.end)
 
     evaluator = lanes.evaluator(now, lanes.counts(), {"t": (now, edge)})
-    ends = [evaluator.bounds(rate) for rate in lanes.network.rates]
+    ends = evaluator.enclose(lanes.network.rates)
     # Candidates come where a rate is negative too, so that the fault is found.
     bound = abs(total([high.at_least(-low) for low, high in ends]))
-    waste = total([high - low for low, high in ends if low is not high]) * length
-    tight = waste <= 1
+    slack = [high - low for low, high in ends if low is not high]
+    waste = total(slack or [lanes.code.constant(0)]) * length
+    tight = (waste <= 1) & ~lanes.recorder.undecided(evaluator)
     grown = (waste < 0.25).choose((2 * length).at_most(longest), length)
     window.set(tight.choose(grown, length * 0.5))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from queue import LifoQueue
 from typing import Any
 
@@ -10,11 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiclaims.engines.chunks import chunk_size, in_chunks
+from epiclaims.engines.counts import Rounding
+from epiclaims.engines.sampled.observer import observer_of
 from epiclaims.engines.sampled.tally_histograms import Histograms
 from epiclaims.engines.sampled.tally_moments import LARGEST, Integers, Moments
-from epiclaims.engines.solution import BATCHES, QUANTILES, Solution, Table
-from epiclaims.model.evaluate import evaluate
-from epiclaims.model.expressions import names
+from epiclaims.engines.sampled.tally_sketch import Sketch
+from epiclaims.engines.solution import (
+    BATCHES,
+    QUANTILES,
+    Solution,
+    Table,
+    by_time,
+    labelled,
+    levels_of,
+)
 from epiclaims.model.run import Floats, Run
 
 QUANTILE_BINS = 2**12
@@ -28,147 +37,206 @@ Simulate = Callable[[int, int, Integers], NDArray[Any]]
 return anything at once when `stop[0]` is no longer 0."""
 
 
+class _Statistics:
+    """The moments and the extremes of each of some cells."""
+
+    def __init__(self, batches: int, cells: int) -> None:
+        self.moments = Moments(batches, cells)
+        self.least, self.greatest = np.full(cells, np.inf), np.full(cells, -np.inf)
+
+    def add(self, first: int, values: NDArray[Any], ends: Any = None) -> None:
+        """`ends` are the least and the greatest of `values`, if they are at hand."""
+        least, greatest = ends or (values.min(axis=0), values.max(axis=0))
+        self._cover(least, greatest)
+        if not np.maximum(greatest, -least).max() < LARGEST:
+            values = np.where(np.abs(values) < LARGEST, values, 0.0)
+        self.moments.add(first, values)
+
+    def merge(self, other: _Statistics) -> None:
+        self.moments.merge(other.moments)
+        self._cover(other.least, other.greatest)
+
+    def summary(self, sizes: Integers) -> list[Floats]:
+        """As `Moments.statistics`, with NaN where a value was too large or no number."""
+        defined = np.maximum(self.greatest, -self.least) < LARGEST
+        return [np.where(defined, part, np.nan) for part in self.moments.statistics(sizes)]
+
+    def _cover(self, least: NDArray[Any], greatest: NDArray[Any]) -> None:
+        self.least = np.minimum(self.least, least) + 0.0
+        self.greatest = np.maximum(self.greatest, greatest) + 0.0
+
+
 class Tally:
     """What is kept of any set of a run's trajectories. Tallies merge exactly, in any order."""
 
     def __init__(self, run: Run) -> None:
-        times, width = len(run.times), len(run.model.compartments)
-        observables = run.requests.observables
+        times, width = len(run.times), len(run.model.reported)
         batches = BATCHES
-        while batches > 2 and batches * times * (width + len(observables)) > _BATCH_CELLS:
+        while (
+            batches > 2 and batches * times * (width + len(run.requests.observables)) > _BATCH_CELLS
+        ):
             batches //= 2
         self.details: dict[str, Table] = {}
         self.scalars: dict[str, float] = {}
+        self.rounding = Rounding()
         self._sizes = np.zeros(batches, np.int64)
-        self._counts = Moments(batches, times * width)
-        self._observed = [Moments(batches, times) for _ in observables]
-        self._undefined = np.zeros((len(observables), times), bool)
-        self._spread = Histograms(times * width, QUANTILE_BINS)
+        self._rows = _Statistics(batches, times * width)
+        self._observed: dict[str, _Statistics] = {}
+        self._spread: Histograms | Sketch = (
+            Sketch() if run.spec.traits.deterministic else Histograms(times * width, QUANTILE_BINS)
+        )
+        self._sketches = {text: Sketch() for text, _ in run.requests.quantiles}
         self._distributions = Histograms(len(run.distributions) * width, DISTRIBUTION_BINS)
-        self._paths: dict[int, Integers] = {}
+        self._paths: dict[int, NDArray[Any]] = {}
 
     @property
     def samples(self) -> int:
         return int(self._sizes.sum())
 
     def add(self, run: Run, first: int, paths: NDArray[Any]) -> None:
-        """Add trajectories `first`, `first + 1`…, as counts by (trajectory, time, compartment)."""
-        paths, count = np.ascontiguousarray(paths, np.int64), len(paths)
-        if not count:
+        """Add trajectories `first`, `first + 1`…, as a `Recorder` writes them."""
+        paths, observer = np.ascontiguousarray(paths, np.int64), observer_of(run)
+        self.add_values(run, first, reported(run, paths[:, observer.outputs]), ())
+        size = max(_OBSERVED_VALUES // len(observer.times), 1)
+        for start in range(0, len(paths) if run.requests.observables else 0, size):
+            self._observe(run, first + start, observer.values(paths[start : start + size]))
+
+    def add_values(
+        self, run: Run, first: int, columns: NDArray[Any], observed: Iterable[Floats]
+    ) -> None:
+        """Add runs by (run, time, reported row), and each observable by (run, time) or (run, 1)."""
+        if not (count := len(columns)):
             return
-        batches = len(self._sizes)
+        batches, cells = len(self._sizes), np.ascontiguousarray(columns).reshape(count, -1)
         self._sizes += np.bincount(np.arange(first, first + count) % batches, minlength=batches)
-        self._counts.add(first, paths.reshape(count, -1))
-        self._spread.add(paths.reshape(count, -1))
+        self._spread.add(cells)
+        spread = self._spread
+        self._rows.add(
+            first, cells, (spread.low, spread.high) if isinstance(spread, Histograms) else None
+        )
         if run.distributions:
-            self._distributions.add(paths[:, list(run.distributions)].reshape(count, -1))
+            self._distributions.add(columns[:, list(run.distributions)].reshape(count, -1))
         if first < run.spec.trajectories:
-            self._paths[first] = paths[: run.spec.trajectories - first].copy()
-        if self._observed:
-            size = max(_OBSERVED_VALUES // len(run.times), 1)
-            for start in range(0, count, size):
-                self._observe(run, first + start, paths[start : start + size])
+            self._paths[first] = columns[: run.spec.trajectories - first].copy()
+        for index, name in enumerate(run.model.reported):
+            if name in self._sketches:
+                self._sketches[name].add(columns[:, :, index])
+        self._observe(run, first, observed)
 
     def merge(self, other: Tally) -> None:
         self.details |= other.details
         self.scalars |= other.scalars
+        self.rounding.merge(other.rounding)
         self._sizes += other._sizes
-        self._counts.merge(other._counts)
-        for ours, theirs in zip(self._observed, other._observed, strict=True):
-            ours.merge(theirs)
-        self._undefined |= other._undefined
-        self._spread.merge(other._spread)
+        self._rows.merge(other._rows)
+        for text, theirs in other._observed.items():
+            self._statistics(text, len(theirs.least)).merge(theirs)
+        for text, sketch in other._sketches.items():
+            self._sketches[text].merge(sketch)
+        self._spread.merge(other._spread)  # type: ignore[arg-type]
         self._distributions.merge(other._distributions)
         self._paths |= other._paths
 
     def solution(self, run: Run) -> Solution:
-        shape = (len(run.times), len(run.model.compartments))
-        mean, sd, batches = self._counts.statistics(self._sizes)
-        quantiles = self._spread.quantiles(QUANTILES.values(), self.samples)
+        names, samples = [*run.model.reported], self.samples
+        shape = (len(run.times), len(names))
+        mean, sd, batches = self._rows.summary(self._sizes)
+        quantiles = self._spread.quantiles(QUANTILES.values(), samples)
         columns = {"mean": mean, "sd": sd, **dict(zip(QUANTILES, quantiles, strict=True))}
         solution = Solution(
             {name: column.reshape(shape) for name, column in columns.items()},
             scalars=dict(self.scalars),
             batches=batches.reshape(2, -1, *shape),
+            notes=self.rounding.notes(run),
         )
+        ends = np.array([self._rows.least, self._rows.greatest]).reshape(2, *shape)
+        extremes: dict[str, Any] = dict(zip(names, ends.transpose(2, 0, 1), strict=True))
+        extremes |= {text: (s.least, s.greatest) for text, s in sorted(self._observed.items())}
+        solution.details["extremes"] = by_time(run, extremes.items(), "least", "greatest")
         if self._observed:
             self._add_series(run, solution)
+        if levels_of(run):
+            solution.details["quantiles"] = self._quantile_table(run)
         if self._paths:
             solution.details["trajectories"] = self._trajectories(run)
         if run.distributions:
             solution.details["distributions"] = self._distribution_table(run)
         solution.details |= sorted(self.details.items())
         for what, kept in (("quantiles", self._spread), ("distributions", self._distributions)):
-            if not kept.exact:
+            if isinstance(kept, Histograms) and not kept.exact:
                 solution.notes.append(
                     f"The {what} of {run.label} come from bins up to {kept.widest_bin():,} wide."
                 )
         return solution
 
-    def _observe(self, run: Run, first: int, paths: Integers) -> None:
-        observables = run.requests.observables.values()
-        read = set().union(*map(names, observables))
-        values: dict[str, Any] = {"t": run.times, **run.parameter_series()}
-        for index, name in enumerate(run.model.compartments):
-            if name in read:
-                values[name] = paths[:, :, index].astype(float)
-        for expr, moments, undefined in zip(
-            observables, self._observed, self._undefined, strict=True
-        ):
-            series = np.broadcast_to(evaluate(expr, values), paths.shape[:2])
-            if not max(series.max(), -series.min()) < LARGEST:
-                defined = np.abs(series) < LARGEST
-                undefined |= ~defined.all(axis=0)
-                series = np.where(defined, series, 0.0)
-            moments.add(first, series)
+    def _statistics(self, text: str, cells: int) -> _Statistics:
+        if text not in self._observed:
+            self._observed[text] = _Statistics(len(self._sizes), cells)
+        return self._observed[text]
+
+    def _observe(self, run: Run, first: int, observed: Iterable[Floats]) -> None:
+        for text, values in zip(run.requests.observables, observed, strict=False):
+            self._statistics(text, values.shape[1]).add(first, values)
+            if text in self._sketches:
+                self._sketches[text].add(values)
 
     def _add_series(self, run: Run, solution: Solution) -> None:
-        statistics = [moments.statistics(self._sizes) for moments in self._observed]
-        mean, sd, batches = (
-            np.where(self._undefined.T, np.nan, np.stack(parts, axis=-1))
-            for parts in zip(*statistics, strict=True)
-        )
-        texts = list(run.requests.observables)
-        solution.details["series"] = {
-            "time": np.repeat(run.times, len(texts)),
-            "series": np.tile(texts, len(run.times)),
-            "mean": mean.ravel(),
-            "sd": sd.ravel(),
-        }
+        found = {t: self._observed[t].summary(self._sizes) for t in run.requests.observables}
+        moments = ((text, summary[:2]) for text, summary in found.items())
+        solution.details["series"] = by_time(run, moments, "mean", "sd")
         assert solution.batches is not None
-        solution.batches = np.concatenate([solution.batches, batches], axis=-1)
+        shape = solution.batches.shape[:3]
+        more = [np.broadcast_to(summary[2], shape)[..., None] for summary in found.values()]
+        solution.batches = np.concatenate([solution.batches, *more], axis=-1)
+
+    def _quantile_table(self, run: Run) -> Table:
+        rows = []
+        for text, level in levels_of(run):
+            value, low, high = self._sketches[text].interval(level, self.samples)
+            rows.append((text, (np.full(len(value), level), value, low, high)))
+        return by_time(run, rows, "level", "value", "low", "high")
 
     def _trajectories(self, run: Run) -> Table:
-        stored = sorted(self._paths.items())
+        stored, width = sorted(self._paths.items()), len(run.model.reported)
         samples = np.concatenate([first + np.arange(len(paths)) for first, paths in stored])
-        compartments = run.model.compartments
+        rows = np.tile(np.arange(width), len(samples) * len(run.times))
         return {
-            "sample": np.repeat(samples, len(run.times) * len(compartments)),
-            "time": np.tile(np.repeat(run.times, len(compartments)), len(samples)),
-            "compartment": np.tile(compartments, len(samples) * len(run.times)),
+            "sample": np.repeat(samples, len(run.times) * width),
+            "time": np.tile(np.repeat(run.times, width), len(samples)),
+            **labelled(run.model, rows),
             "value": np.concatenate([paths.ravel() for _, paths in stored]),
         }
 
     def _distribution_table(self, run: Run) -> Table:
-        compartments = run.model.compartments
-        times: Floats = np.repeat(run.times[list(run.distributions)], len(compartments))
+        width = len(run.model.reported)
+        times: Floats = np.repeat(run.times[list(run.distributions)], width)
         counts, tallies = zip(
             *map(self._distributions.distribution, range(len(times))), strict=True
         )
         lengths = [len(count) for count in counts]
         return {
             "time": np.repeat(times, lengths),
-            "compartment": np.repeat(np.tile(compartments, len(run.distributions)), lengths),
+            **labelled(run.model, np.repeat(np.arange(len(times)) % width, lengths)),
             "count": np.concatenate(counts),
             "probability": np.concatenate(tallies) / self.samples,
         }
+
+
+def reported(run: Run, paths: Integers) -> Integers:
+    """The rows of a table, from paths whose last axis starts with the compartments."""
+    rows = run.model.reported
+    counts = paths[..., : len(run.model.compartments)]
+    if len(rows) == counts.shape[-1]:
+        return counts
+    return np.stack([counts[..., list(stages)].sum(axis=-1) for stages in rows.values()], axis=-1)
 
 
 def gather(
     run: Run, first: int, count: int, threads: int, simulate: Simulate, most: int = 4096
 ) -> Tally:
     """Tally `count` trajectories from `first`, simulated in chunks of at most `most`."""
-    cells = len(run.times) * len(run.model.compartments)
+    cells, observer = len(run.times) * len(run.model.reported), observer_of(run)
+    values = len(observer.times) * observer.watch.width + len(run.parameters)
     # Threads share one tally where a tally each would take much memory.
     tallies = [Tally(run) for _ in range(threads if cells < _PRIVATE_CELLS else 1)]
     idle: LifoQueue[Tally] = LifoQueue()
@@ -184,7 +252,7 @@ def gather(
         finally:
             idle.put(tally)
 
-    in_chunks(run.label, first, count, threads, work, min(most, chunk_size(cells)))
+    in_chunks(run.label, first, count, threads, work, min(most, chunk_size(values)))
     for tally in tallies[1:]:
         tallies[0].merge(tally)
     return tallies[0]

@@ -8,9 +8,7 @@ keys wrap around a row, so a range can grow either way without moving anything.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -18,6 +16,7 @@ import numpy as np
 from epiclaims.engines.compiler.code import WHOLE, Code
 from epiclaims.engines.compiler.machine import Kernel
 from epiclaims.engines.sampled.tally_moments import Integers
+from epiclaims.engines.sampled.tally_sketch import rank_of
 from epiclaims.model.run import Floats
 
 EXACT = 53
@@ -74,7 +73,7 @@ class Histograms:
 
     def quantiles(self, levels: Iterable[float], samples: int) -> list[Floats]:
         """For each level, each cell's least count with that share of samples at or below it."""
-        ranks = [math.ceil(Fraction(str(level)) * samples) for level in levels]
+        ranks = [rank_of(level, samples) for level in levels]
         found = np.empty((len(ranks), len(self.low)))
         bins = self.counts.shape[1]
         for cells in _blocks(len(self.low), bins):

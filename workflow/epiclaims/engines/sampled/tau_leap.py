@@ -8,15 +8,15 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 
-from epiclaims.engines.assignments import LARGEST_COUNT
 from epiclaims.engines.compiler.code import REAL, TRUTH, Value
 from epiclaims.engines.compiler.rates import Interval
+from epiclaims.engines.counts import LARGEST_COUNT
 from epiclaims.engines.sampled import gillespie
 from epiclaims.engines.sampled.draws import exponential, poisson, uniforms
+from epiclaims.engines.sampled.faults import Fault
 from epiclaims.engines.sampled.gillespie import choose, total, unsound
-from epiclaims.engines.sampled.lanes import Fault, Lanes
-from epiclaims.engines.sampled.sampler import Sampler, stages
-from epiclaims.engines.sampled.tally import Tally, gather
+from epiclaims.engines.sampled.lanes import Lanes, LaneSampler
+from epiclaims.engines.sampled.tally import Tally
 from epiclaims.model.run import Run
 
 _FEWEST_EVENTS = 10.0  # in a leap that is worth its cost
@@ -26,8 +26,7 @@ _HEADROOM = 1.25  # of a bound over the expected path, for chance
 
 def sample(run: Run, first: int, count: int, threads: int) -> Tally:
     settings = [LARGEST_COUNT, run.spec.epsilon]
-    sampler = Sampler(run, step, 0, list(stages(run, run.times)), settings)
-    return gather(run, first, count, threads, sampler, most=256)
+    return LaneSampler(run, step, 0, settings).sample(first, count, threads, most=256)
 
 
 def step(lanes: Lanes) -> None:
@@ -55,9 +54,9 @@ def _try_leap(lanes: Lanes, go_exact_if: Callable[[Value], None]) -> None:
     shortest = _FEWEST_EVENTS / abs(total(leaping))
     go_exact_if(unsound(rates) | (shortest > lanes.end - lanes.start))
 
-    remembered, mark = lanes.memory(), lanes.next_mark.value
+    remembered, output = lanes.memory(), lanes.next_output.value
     wanted = remembered.value.at_least(shortest)
-    length = wanted.at_most(mark - now)
+    length = wanted.at_most(output - now)
     ends, excess = _forecast(lanes, state, rates, leaping, length)
     fits = excess <= 1
     scaled = length * (0.9 / excess).at_least(0.2).at_most(4)
@@ -71,7 +70,7 @@ def _try_leap(lanes: Lanes, go_exact_if: Callable[[Value], None]) -> None:
         wait = exponential(first) / bound
         threshold = (wait < length).choose(second * bound, math.inf)
         length = wait.at_most(length)
-        time = (length >= mark - now).choose(mark, now + length)
+        time = (length >= output - now).choose(output, now + length)
 
         after, faulty = _leap(lanes, state, leaping, critical, length)
         lanes.refuse(reduce(Value.at_least, after) > LARGEST_COUNT, Fault.GROWTH, now)
@@ -90,11 +89,16 @@ def _try_leap(lanes: Lanes, go_exact_if: Callable[[Value], None]) -> None:
 def _critical(lanes: Lanes, state: Sequence[Value]) -> list[Value]:
     """Whether each flow changes a count so small that single individuals matter."""
     network, few = lanes.network, (1 / lanes.settings[1]).at_least(10)
-    matters = [network.drained(i) or c in network.reads for i, c in enumerate(network.compartments)]
+    names, read = network.watch.counts, network.rates.inputs
+    sensitive = [network.drained(i) or name in read for i, name in enumerate(names)]
     return [
         reduce(
             operator.or_,
-            (state[i] < few * abs(count) for i, count in enumerate(change) if count and matters[i]),
+            (
+                state[i] < few * abs(count)
+                for i, count in enumerate(change)
+                if count and sensitive[i]
+            ),
             lanes.code.constant(False, TRUTH),
         )
         for change in network.stoichiometry
@@ -111,7 +115,7 @@ def _forecast(
     """
     network, now, epsilon = lanes.network, lanes.clock.value, lanes.settings[1]
     ranges, excesses = {"t": (now, now + length)}, []
-    for index, (name, count) in enumerate(zip(network.compartments, state, strict=True)):
+    for index, (name, count) in enumerate(zip(network.watch.counts, state, strict=True)):
         moves = [(c[index], rate) for c, rate in zip(network.stoichiometry, leaping, strict=True)]
         losses = [rate * length * -change for change, rate in moves if change < 0]
         gains = [rate * length * change for change, rate in moves if change > 0]
@@ -119,7 +123,9 @@ def _forecast(
         if losses:
             excesses.append(2 * total(losses) / count.at_least(1))
     evaluator = lanes.evaluator(now, state, ranges)
-    ends = [evaluator.bounds(rate) for rate in network.rates]
+    ends = evaluator.enclose(network.rates)
+    if network.watch.conditions.outputs:  # a trigger is approached in ever shorter leaps
+        excesses.append(lanes.recorder.undecided(evaluator, lanes.member.value).choose(2, 0))
     for rate, (low, high) in zip(rates, ends, strict=True):
         # The second term lets a rate leave zero, at the price of a small share of one event.
         allowed = epsilon * (rate + 0.1 / length)
