@@ -8,7 +8,7 @@ in the order written, so a result can't depend on the lane that computes it.
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
@@ -144,6 +144,10 @@ class Array:
         address = code.value(ADDRESS, 0, f"getelementptr {self.kind}, {self.address}, {index}")
         return Variable(address, self.kind, width)
 
+    def after(self, count: Operand) -> Array:
+        """The array without its first elements."""
+        return Array(self.at(count).address, self.kind)
+
     def __getitem__(self, index: Operand) -> Value:
         return self.at(index).value
 
@@ -179,6 +183,17 @@ class Code:
         name = f"%{self.label()}"
         self._storage.append(f"{name} = alloca [{length} x {kind}], align 64")
         return Array(Value(self, ADDRESS, 0, name), kind)
+
+    def table(self, numbers: Sequence[float], kind: str) -> Array:
+        """An array that is part of the kernel, and is only read."""
+        name, items = f"@{self.label()}", ", ".join(str(self.constant(n, kind)) for n in numbers)
+        self._declarations[name] = f"{name} = private constant [{len(numbers)} x {kind}] [{items}]"
+        return Array(Value(self, ADDRESS, 0, name), kind)
+
+    def opaque(self, value: Value) -> Value:
+        """The same value, of which LLVM then knows nothing."""
+        place = self.variable(value).address
+        return self.value(value.kind, value.width, f"load volatile {value.type}, {place}")
 
     def variable(self, first: Operand, kind: str = WHOLE) -> Variable:
         """A variable of the type of `first`, or of `kind` if that is a Python number."""
@@ -250,7 +265,7 @@ class Code:
         self.mark(after)
 
     @contextmanager
-    def each(self, stop: Operand, step: int = 1) -> Iterator[Value]:
+    def each(self, stop: Operand, step: Operand = 1) -> Iterator[Value]:
         """Repeat the block for each index in `range(0, stop, step)`."""
         counter = self.variable(0)
         with self.loop() as leave_if:

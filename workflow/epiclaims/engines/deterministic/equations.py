@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
-from epiclaims.engines.compiler.code import REAL, Code, Value, Variable
+from epiclaims.engines.compiler.code import REAL, Code
 from epiclaims.engines.compiler.machine import Kernel, vector_width
+from epiclaims.engines.compiler.programs import write
 from epiclaims.model.flows import Model
-from epiclaims.model.operators import Operator
 from epiclaims.model.program import Program, tangent
 from epiclaims.model.run import Floats
 
@@ -33,9 +32,8 @@ class Equations:
         places = {"t": (time, 0)}
         places |= {name: (state, i * SLOTS * LANES) for i, name in enumerate(states)}
         places |= {name: (constants, i * LANES) for i, name in enumerate(parameters)}
-        inputs = {n: array.at(i, LANES) for n, (array, i) in places.items() if n in program.inputs}
-        for index, slope in enumerate(write(code, program, inputs)):
-            slopes.at(index * SLOTS * LANES, LANES).set(slope)
+        outputs = [(slopes, i * SLOTS * LANES) for i in range(len(states))]
+        write(code, program, places, outputs, LANES)
         self.kernel = Kernel(code)
 
     @cached_property
@@ -94,21 +92,3 @@ def equations_of(model: Model) -> Equations:
 
 
 compiled = lru_cache(maxsize=64)(Equations)  # scenarios often share their equations
-
-
-def write(
-    code: Code,
-    program: Program,
-    inputs: Mapping[str, Value | Variable],
-    constant: Callable[[float], Value | Variable] | None = None,
-) -> list[Value]:
-    """A program's code. An input is loaded where it is used, as there may be thousands."""
-
-    def load(each: Value | Variable) -> Value:
-        return each.value if isinstance(each, Variable) else each
-
-    def apply(operator: Operator, args: list[Value | Variable]) -> Any:
-        assert operator.llvm is not None
-        return operator.llvm(*map(load, args))
-
-    return [*map(load, program.run(inputs, apply, constant or code.constant))]

@@ -102,13 +102,14 @@ class Integrator:
     def _step(self, leg: Leg, record: bool) -> None:
         (count, size), constants = leg.states.shape, leg.parameters.shape[1]
         width = HEAD + TERMS * size
-        capacity = min(count * _REVIEW, 2**22 // width) + LANES if record else 0
+        vectors = max(1, min(dop853.MOST_VECTORS, -(-count // LANES), 32 // size))
+        capacity = min(count * _REVIEW, 2**22 // width) + vectors * LANES if record else 0
         kept, recorded = np.empty((capacity, width)) if record else _NOTHING, np.zeros(1, np.int64)
         dop853.kernel()(
             self._equations.kernel.address, count, size, len(self._equations.plain.states),
             constants, leg.states, leg.parameters, leg.controls, leg.cuts, leg.cuts.shape[1],
             self.times, self.rows, len(self.times), kept, capacity, recorded,
-            _aligned(size * SLOTS * LANES), _aligned(constants * LANES),
+            _aligned(vectors * (size * SLOTS + constants) * LANES), vectors,
             self._tolerance, self._longest, 1e3 * dop853.FLOOR if self._lifted else 0.0,
         )  # fmt: skip
         if recorded[0]:

@@ -14,20 +14,21 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from epiclaims.engines.compiler.code import REAL, WHOLE, Array, Code, Value, Variable
+from epiclaims.engines.compiler.code import REAL, WHOLE, Array, Code, Value
 from epiclaims.engines.compiler.machine import Kernel
-from epiclaims.engines.deterministic.equations import write
+from epiclaims.engines.compiler.programs import write
 from epiclaims.engines.deterministic.faults import Faults
 from epiclaims.engines.deterministic.steps import Steps, first_row
 from epiclaims.engines.events import Batch, Members
 from epiclaims.errors import InputError
 from epiclaims.model.expressions import Expr
 from epiclaims.model.flows import Model
-from epiclaims.model.program import Program
+from epiclaims.model.program import Program, Step
 from epiclaims.model.run import Floats, Run
 
 ROUNDING = 1e-12
 MAP_HINT = "cap the rate with min(…)"
+_LENGTH = "%length"
 
 
 class Stepper:
@@ -46,7 +47,7 @@ class Stepper:
         dt, starts = run.dt or 1.0, batch.times[members]
         first, stop = first_row(times, starts), first_row(times, ends)
         most = 0 if self.steps is None else int(((ends - starts) / dt + 2 + stop - first).sum())
-        kept, report, work = np.empty((most, 3 + 2 * size)), np.zeros(4), np.empty((3, size))
+        kept, report, work = np.empty((most, 3 + 2 * size)), np.zeros(4), np.empty((2, size))
         clocks, states, parameters = starts.copy(), batch.states[members], batch.parameters[members]
         seen = np.where(batch.watching[members], batch.conditions[members], np.nan)
         _kernel(run.model, tuple(trigger.condition for trigger in run.triggers))(
@@ -70,15 +71,14 @@ class Stepper:
 
 def iterate(model: Model, parameters: Mapping[str, float], state: Floats, steps: int) -> Floats:
     """The next states of a map, with `t` held at 0. They are NaN from the first with no value."""
-    rates, names = model.rate_program, (*model.parameters, "t")
-    kernel = _compile(rates, _moves(model), Program((), ()), model.compartments, names)
+    kernel = _compile(_update(model), Program((), ()), model.compartments, (*model.parameters, "t"))
     constants = np.array([*(parameters[name] for name in model.parameters), 0.0])
     rows, last = np.full((steps, len(state)), np.nan), np.array(state, float)
     zero, nothing = np.zeros(1, np.int64), np.empty(0)
     kernel(
         1, zero, np.zeros(1), np.array([float(steps)]), zero, zero + steps, last, constants,
         nothing, np.arange(1.0, steps + 1), rows, steps, 1.0, 1, math.inf, nothing, 0, np.zeros(4),
-        np.empty((3, len(state))),
+        np.empty((2, len(state))),
     )  # fmt: skip
     return rows
 
@@ -86,28 +86,39 @@ def iterate(model: Model, parameters: Mapping[str, float], state: Floats, steps:
 def _explain(
     run: Run, faults: Faults, time: float, read_at: float, state: Floats, work: Floats
 ) -> InputError:
-    point, after, _ = work
+    point, after = work
     if not np.isfinite(after).all():
         return faults.not_finite(read_at, point)
     hint = MAP_HINT if run.spec.traits.is_map else "use a smaller 'dt'"
     return faults.negative(time, state, after, hint)
 
 
+def _at_start(compartment: str) -> str:
+    return f"{compartment}.start"
+
+
 @lru_cache(maxsize=64)
-def _moves(model: Model) -> tuple[tuple[tuple[str, int], ...], ...]:
-    return tuple(tuple(flow.net.items()) for flow in model.flows)
+def _update(model: Model) -> Program:
+    """The state after each flow in turn has run for a step, from the state at the step's start."""
+    steps = list(model.rate_program.steps)
+    latest = {name: _at_start(name) for name in model.compartments}
+    for index, (rate, flow) in enumerate(zip(model.rate_program.outputs, model.flows, strict=True)):
+        steps.append(Step(moved := f"%moved{index}", "*", (rate, _LENGTH)))
+        for name, count in flow.net.items():
+            steps.append(Step(f"{moved}.to.{name}", "*", (moved, float(count))))
+            steps.append(Step(f"{moved}.in.{name}", "+", (latest[name], steps[-1].name)))
+            latest[name] = steps[-1].name
+    return Program(tuple(steps), ()).giving(latest.values())
 
 
 @lru_cache(maxsize=64)
 def _kernel(model: Model, watched: tuple[Expr, ...]) -> Kernel:
-    rates, conditions = model.rate_program, model.program(watched)
-    return _compile(rates, _moves(model), conditions, model.compartments, model.parameters)
+    return _compile(_update(model), model.program(watched), model.compartments, model.parameters)
 
 
 @lru_cache(maxsize=64)
 def _compile(
-    rates: Program,
-    moves: tuple[tuple[tuple[str, int], ...], ...],
+    update: Program,
     conditions: Program,
     compartments: tuple[str, ...],
     constants: tuple[str, ...],
@@ -121,22 +132,15 @@ def _compile(
     rounding = code.argument(REAL)
     record, capacity = code.array_argument(REAL), code.argument(WHOLE)
     report, point = code.array_argument(REAL), code.array_argument(REAL)
-    after, recorded = _from(point, size), code.variable(0)
+    after, recorded, scalars = point.after(size), code.variable(0), code.array(REAL, 2)
 
-    def opaque(number: float) -> Value:
-        """LLVM would turn x^2 into x * x, which may differ from `pow` in the last bit."""
-        place = _from(point, 2 * size).at(0)
-        code.write(f"store volatile {code.constant(number)}, {place.address}")
-        return code.value(REAL, 0, f"load volatile double, {place.address}")
-
-    def evaluate(program: Program, time: Value, state: Array) -> list[Value]:
-        inputs: dict[str, Value | Variable] = {"t": time}
-        for array, names in (state, compartments), (own_parameters, constants):
-            inputs |= {name: array.at(i) for i, name in enumerate(names) if name in program.inputs}
-        powers = {a for step in program.steps if step.operator == "^" for a in step.arguments}
-        return write(
-            code, program, inputs, lambda x: opaque(x) if x in powers else code.constant(x)
-        )
+    def evaluate(program: Program, time: Value, now: Array, results: Array) -> None:
+        scalars[0], inputs = time, {"t": (scalars, 0), _LENGTH: (scalars, 1)}
+        starts = [*map(_at_start, compartments)]
+        for array, names in (now, compartments), (state, starts), (own_parameters, constants):
+            inputs |= {name: (array, i) for i, name in enumerate(names)}
+        outputs = [(results, i) for i in range(len(program.outputs))]
+        write(code, program, inputs, outputs, library_powers=True)
 
     def copy(source: Array, target: Array) -> None:
         with code.each(size) as i:
@@ -147,13 +151,8 @@ def _compile(
         copy(state, point)
         with code.each(stages) as stage:
             read_at = stage.equals(0).choose(time, time + length / 2)
-            share = (stage + 1).equals(stages).choose(length, length / 2)
-            values = {name: state[i] for i, name in enumerate(compartments)}
-            for rate, changes in zip(evaluate(rates, read_at, point), moves, strict=True):
-                for name, change in changes:
-                    values[name] += (rate * share) * change
-            for column, value in enumerate(values.values()):
-                after[column] = value
+            scalars[1] = (stage + 1).equals(stages).choose(length, length / 2)
+            evaluate(update, read_at, point, after)
             lowest, largest, spoilt = (code.variable(0, REAL) for _ in range(3))
             with code.each(size) as i:
                 lowest.set(after[i].at_most(lowest.value))
@@ -165,8 +164,8 @@ def _compile(
             copy(after, point)
 
     with code.each(count) as position:
-        state = _from(states, position * size)
-        own_parameters = _from(parameters, position * len(constants))
+        state = states.after(position * size)
+        own_parameters = parameters.after(position * len(constants))
         row, done = code.variable(firsts[position]), code.label()
         with code.loop():
             start, is_row = clocks[position], row.value < stops[position]
@@ -180,27 +179,25 @@ def _compile(
                 later = start + (index + 1).cast("sitofp", REAL) * dt
                 clocks[position] = end = (index + 1).equals(steps).choose(target.value, later)
                 with code.when(capacity > 0):
-                    kept = _from(record, recorded.value * (3 + 2 * size))
+                    kept = record.after(recorded.value * (3 + 2 * size))
                     kept[0], kept[1], kept[2] = position.cast("sitofp", REAL), time, end
-                    copy(state, _from(kept, 3))
-                    copy(after, _from(kept, 3 + size))
+                    copy(state, kept.after(3))
+                    copy(after, kept.after(3 + size))
                     recorded.set(recorded.value + 1)
                 copy(after, state)
                 if conditions.outputs:  # one that is no longer watched was last seen as NaN
-                    last = _from(seen, position * len(conditions.outputs))
-                    truths = (
-                        each.differs(0).choose(1, 0) for each in evaluate(conditions, end, state)
+                    last = seen.after(position * len(conditions.outputs))
+                    results = code.array(REAL, len(conditions.outputs))
+                    evaluate(conditions, end, state, results)
+                    changes = (
+                        abs(results[k].differs(0).choose(1, 0) - last[k]) > 0
+                        for k in range(len(conditions.outputs))
                     )
-                    changes = (abs(truth - last[k]) > 0 for k, truth in enumerate(truths))
                     code.jump(done, reduce(operator.or_, changes))
             clocks[position] = target.value
             code.jump(done, ~is_row)
-            copy(state, _from(rows, (members[position] * height + row.value) * size))
+            copy(state, rows.after((members[position] * height + row.value) * size))
             row.set(row.value + 1)
         code.mark(done)
     report[3] = recorded.value.cast("sitofp", REAL)
     return Kernel(code)
-
-
-def _from(array: Array, first: Value | int) -> Array:
-    return Array(array.at(first).address, array.kind)
