@@ -42,7 +42,9 @@ ROWS = [
 def reference(groups: int, sigma: float, beta: float) -> Any:
     problem = Problem(groups, 1, sigma)
     method, keys = "DOP853" if sigma < 100 else "Radau", {"rtol": 1e-13, "atol": 1e-13}
-    return solve_ivp(problem.field(np), (0, 365), problem.start, method, TIMES, args=(beta,), **keys).y.T
+    return solve_ivp(
+        problem.field(np), (0, 365), problem.start, method, TIMES, args=(beta,), **keys
+    ).y.T
 
 
 def measure(

@@ -72,7 +72,9 @@ def study_of(problem: Problem) -> Any:
     model["flows"] = [
         {f"{source}{end} -> {target}{end}": f"{rate} * {source}{end}"}
         for end, force in zip(ends, forces, strict=True)
-        for source, target, rate in zip("SEI", "EIR", (f"beta * {force}", "sigma", "gamma"), strict=True)
+        for source, target, rate in zip(
+            "SEI", "EIR", (f"beta * {force}", "sigma", "gamma"), strict=True
+        )
     ]
     first = {"S": SIZE - SEED, "I": SEED}
     if "groups" in model:
@@ -121,7 +123,9 @@ def _written_out(problem: Problem) -> tuple[list[str], list[str]]:
     groups = range(problem.groups)
     sums = (" + ".join(f"{c:.9f} * I{j}" for j, c in enumerate(row)) for row in problem.contacts)
     rates = [f"beta * S{i} * ({each}) / {SIZE}" for i, each in enumerate(sums)]
-    rates += [f"{k} * {name}{i}" for k, name in ((problem.sigma, "E"), (GAMMA, "I")) for i in groups]
+    rates += [
+        f"{k} * {name}{i}" for k, name in ((problem.sigma, "E"), (GAMMA, "I")) for i in groups
+    ]
     return [f"{name}{i}" for name in "SEIR" for i in groups], rates
 
 
@@ -180,7 +184,11 @@ def main() -> None:
         solve()
         seconds.append(time.process_time() - started)
     seen = states[[0, -1]].tolist()
-    print(json.dumps({"setup": first - min(seconds), "each": min(seconds) / problem.values, "ends": seen}))
+    print(
+        json.dumps(
+            {"setup": first - min(seconds), "each": min(seconds) / problem.values, "ends": seen}
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -64,11 +64,14 @@ def test_a_parameter_may_move_a_jump(rate, events):
     assert slopes["X"][0] == pytest.approx([0, 0, 0, 2, 2], abs=1e-4)
 
 
-def test_a_stiff_run_and_a_map_have_derivatives_too():
+def test_a_stiff_run_has_exact_derivatives_too(exactly):
     flows = ["A -> B: 1e7 * A", "B ->: k * B"]
     run = run_of(flows, {"A": 1, "B": 0}, {"k": 1}, method="ode", until=10).varied({"k": 0.3})
     _, slopes = derivatives_at(run, ["k"], TIMES)
     assert slopes["B"][0] == pytest.approx(-TIMES * np.exp(-0.3 * TIMES), rel=1e-5)
+
+
+def test_a_map_has_derivatives():
     run = run_of(["B ->: k * B"], {"B": 1}, {"k": 1}, method="difference", until=3)
     _, slopes = derivatives_at(run.varied({"k": 0.5}), ["k"], np.array([3.0]))
     assert slopes["B"][0] == pytest.approx([-0.75], rel=1e-8)

@@ -30,7 +30,7 @@ def write(
     width: int = 0,
     library_powers: bool = False,
 ) -> None:
-    """LLVM turns x^2 into x * x. With `library_powers` it keeps to `pow`, and so to its last bit."""
+    """With `library_powers`, x^2 is `pow` to the last bit, where LLVM would make it x * x."""
     if len(program.steps) > LONGEST_WRITTEN_OUT:
         _write_loops(code, program, inputs, outputs, width)
         return
@@ -46,7 +46,7 @@ def write(
     def hidden(operator: Operator) -> bool:
         return library_powers and operator.name == "^"
 
-    results = program.run(inputs, apply, code.constant)
+    results: list[Value | Place] = program.run(inputs, apply, code.constant)
     for (array, index), result in zip(outputs, [*map(load, results)], strict=True):
         array.at(index, width).set(result)
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epiclaims.engines.deterministic import locate
+from epiclaims.engines.deterministic.integrator import TOLERANCE
 from epiclaims.engines.deterministic.runs import (
     Followed,
     Result,
@@ -54,7 +55,8 @@ class Bundle:
         self.end = self._run.until
         self.continuous = self._run.spec.traits.clock == "continuous"
         """Otherwise only the steps count, though lines join them."""
-        self.followed = followed or follow(runs, self._run.times, record=True, coarse=coarse)
+        tolerance = TOLERANCE * (100 if coarse else 1)
+        self.followed = followed or follow(runs, self._run.times, record=True, tolerance=tolerance)
         assert self.followed.steps is not None
         self.steps = self.followed.steps
 
@@ -67,7 +69,7 @@ class Bundle:
         run, whole = self.runs[index], self.followed
         steps = self.steps.take(slice(*self.steps.run.searchsorted([index, index + 1])))
         own = slice(index, index + 1)
-        events = [(np.zeros(1, np.int64), t[runs == index]) for runs, t in whole.events]
+        events = [(np.zeros(1, np.int64), t[runs == index], what) for runs, t, what in whole.events]
         followed = Followed(
             whole.rows[own], whole.stages, whole.stage[own], replace(steps, run=steps.run * 0),
             [event for event in events if len(event[1])], whole.lost[own],

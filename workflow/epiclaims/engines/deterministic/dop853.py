@@ -1,8 +1,8 @@
 """Dormand and Prince's explicit method of order 8, as a kernel that serves every model.
 
 Each vector lane holds a run with a clock and a step length of its own. No lane reads another, so a
-run has the same bits wherever it is solved. Several vectors take each stage in turn, which keeps the
-processor busy while one of them waits for a result. The coefficients are SciPy's.
+run has the same bits wherever it is solved. Several vectors take each stage in turn, which keeps
+the processor busy while one of them waits for a result. The coefficients are SciPy's.
 """
 
 from __future__ import annotations
@@ -121,7 +121,9 @@ class _Writer:
     def _each_vector(self) -> Iterator[None]:
         """`memory` holds the slots and then the parameters of one vector after another."""
         with self.code.each(self.vectors) as self.vector:
-            self.work = self.memory.after(self.vector * (self.size * SLOTS + self.constants) * LANES)
+            self.work = self.memory.after(
+                self.vector * (self.size * SLOTS + self.constants) * LANES
+            )
             self.lane_parameters = self.work.after(self.size * (SLOTS * LANES))
             self.lanes = self.fields.after(self.vector * (_FIELDS * LANES))
             self.time, self.end = self._field(Control.TIME).value, self._field(_Step.END).value
@@ -307,7 +309,9 @@ class _Writer:
         code = self.code
         with code.each_bit(lanes) as lane, code.loop() as leave_if:
             leave_if(self._field(_Step.DUE, lane).value > self.end.lane(lane))
-            x = ((self._field(_Step.DUE, lane).value - self.time.lane(lane)) / self.length.lane(lane)).at_least(0)
+            x = (
+                (self._field(_Step.DUE, lane).value - self.time.lane(lane)) / self.length.lane(lane)
+            ).at_least(0)
             row = self._field(Control.ROW, lane)
             run = self._field(Control.RUN, lane).value.cast("fptosi", WHOLE)
             first = (run * self.height + row.value.cast("fptosi", WHOLE)) * self.size

@@ -63,6 +63,31 @@ class Equations:
 
         return function
 
+    def stacked_slope(self, parameters: Floats) -> Callable[[float, Floats], Floats]:
+        """As `slope`, for a state followed by its derivative along each row of `parameters`."""
+        size, result = (
+            len(self.plain.states),
+            np.empty((len(parameters) + 1, len(self.plain.states))),
+        )
+        vectors = []
+        for first in range(0, len(parameters), LANES):
+            rows = parameters[first : first + LANES]
+            time, states, slopes, call = self._bind(np.resize(rows, (LANES, rows.shape[1])))
+            parts = states[:size].T, states[size:, : len(rows)].T, slopes[size:, : len(rows)].T
+            vectors.append((slice(first + 1, first + 1 + LANES), time, *parts, call))
+        plain, flat = slopes[:size, 0], result.ravel()
+
+        def function(now: float, values: Floats) -> Floats:
+            values = values.reshape(-1, size)
+            for own, time, state, tangents, changes, call in vectors:
+                time[:], state[:], tangents[:] = now, values[0], values[own]
+                call()
+                result[own] = changes
+            result[0] = plain
+            return flat
+
+        return function
+
     def jacobian(self, parameters: Floats) -> Callable[[float, Floats], Floats]:
         """The exact Jacobian, a column in each lane. An entry with no finite value is 0."""
         time, states, slopes, call = self.by_state._bind(parameters)
@@ -82,7 +107,12 @@ class Equations:
 
     def _bind(self, parameters: Floats) -> tuple[Floats, Floats, Floats, Callable[[], None]]:
         time, work = np.ones(LANES), np.ones((len(self.states), SLOTS, LANES))
-        arrays = time, work[:, 0], np.repeat(parameters, LANES), work[:, 1]
+        arrays = (
+            time,
+            work[:, 0],
+            np.broadcast_to(parameters, (LANES, len(self.parameters))).T.copy(),
+            work[:, 1],
+        )
         return time, work[:, 0], work[:, 1], self.kernel.bound(*arrays)
 
 

@@ -16,7 +16,7 @@ from epiclaims.model.run import Floats
 
 TOLERANCE = 1e-11
 _REVIEW = 2_048  # steps between looks at a run's progress
-_WORTH_CHANGING = 8_000  # steps left: fewer cost less than a start of the stiff method
+_WORTH_CHANGING = 20_000  # steps left: at `TOLERANCE`, fewer cost less than the stiff method
 _HOPELESS = 5_000_000
 _NOTHING = np.empty(0)
 
@@ -58,6 +58,7 @@ class Integrator:
         self._tolerance, self._lifted, self._budget = tolerance, lifted, budget
         self.times = np.ascontiguousarray(times, float)
         self.rows = np.zeros((count, len(times), len(equations.states)))
+        self.next_row = np.zeros(count, np.intp)
         self.sank = np.zeros(count, bool)
         """Whether a compartment fell too low to be followed."""
 
@@ -67,7 +68,7 @@ class Integrator:
         controls[:, Control.RUN], controls[:, Control.TIME] = runs, cuts[:, 0]
         controls[:, Control.LENGTH], controls[:, Control.ALLOWED] = self._longest / 8, _REVIEW
         controls[:, Control.LOW] = amounts.min(axis=1, where=amounts > 0, initial=1.0)
-        controls[:, Control.ROW] = first_row(self.times, cuts[:, 0])
+        controls[:, Control.ROW] = self.next_row[runs]
         controls[:, Control.STOP_ROW] = first_row(self.times, cuts[:, -1])
         return Leg(states, parameters, cuts, controls)
 
@@ -126,7 +127,7 @@ class Integrator:
         length = (time - reviewed) / _REVIEW
         if tried > self._budget:
             return False
-        if end - time < _WORTH_CHANGING * length:
+        if end - time < _WORTH_CHANGING * (TOLERANCE / self._tolerance) ** 0.25 * length:
             return True
         crawls = end - time > _HOPELESS * length and time - reviewed < (time - start) / 5
         if crawls or control[Control.REJECTED] > _REVIEW / 4:
@@ -164,6 +165,44 @@ class Integrator:
             if path.stalled:
                 leg.stalls[position] = path.stalled
                 break
+
+    def with_derivatives(self, leg: Leg, scales: Floats) -> bool:
+        """Take a whole leg by the stiff method, as one system. Returns whether that went well.
+
+        Its runs are one run's derivatives, by parameters whose sizes are `scales`.
+        """
+        equations, controls, count = self._equations, leg.controls, len(leg.states)
+        size, constants = len(equations.plain.states), len(equations.plain.parameters)
+        plain = equations.plain.jacobian(leg.parameters[0, :constants])
+        row, column = np.indices((size, size))
+        band = np.zeros((2 * size - 1, count + 1, size))
+
+        def jacobian(time: float, values: Floats) -> Floats:
+            """Each derivative has the state's own. What couples them doesn't slow Newton."""
+            band[row - column + size - 1, :, column] = plain(time, values[:size])[..., None]
+            return band.reshape(len(band), -1)
+
+        def by_run(flat: Floats) -> Floats:
+            parts = flat.reshape(-1, count + 1, size).swapaxes(0, 1)
+            return np.concatenate([np.broadcast_to(parts[0], parts[1:].shape), parts[1:]], axis=2)
+
+        negligible = np.append(0.0, 100 * self._tolerance * controls[0, Control.LOW] / scales)
+        solver = Lsoda(
+            equations.stacked_slope(leg.parameters), jacobian, self._tolerance, self._longest,
+            100_000, negligible=negligible.repeat(size), band=size - 1,
+        )  # fmt: skip
+        state = np.append(leg.states[0, :size], leg.states[:, size:])
+        first, stop = controls[0, [Control.ROW, Control.STOP_ROW]].astype(int)
+        for left, right in pairwise(np.unique(leg.cuts[0]).tolist()):
+            times = self.times[first:stop]
+            path = solver.follow(state, left, right, times[times <= right], dense=False)
+            if path.stalled:
+                return False
+            self.sank |= path.sank
+            self.rows[:, first : first + len(path.rows)] = by_run(path.rows)
+            state, first = path.state, first + len(path.rows)
+        leg.states[:], controls[:, Control.TIME] = by_run(state)[:, 0], leg.cuts[:, -1]
+        return True
 
 
 def _aligned(size: int) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from epiclaims.engines.deterministic.restarts import restart_times
 from epiclaims.engines.deterministic.steps import Indices, Steps
 from epiclaims.model.expressions import COMPARISONS
-from epiclaims.model.program import Program, Step
+from epiclaims.model.program import Operand, Program, Step
 from epiclaims.model.run import Floats, Run
 
 Quantity = Program | Callable[[Mapping[str, Floats]], Any]
@@ -80,10 +80,10 @@ def smooth(run: Run, steps: Steps, segments: Segments, quantity: Quantity) -> Se
         return segments
     if "t" in quantity.inputs and len(segments.step):
         segments = _cut_in_time(run, steps, segments, quantity)
-    for margin, is_signed in _margins(quantity):
-        values = along(run, steps, margin)
+    for marker, is_signed in _margins(quantity):
+        values = along(run, steps, marker)
         if is_signed:
-            segments = resolve(segments, values) if "t" in margin.inputs else segments
+            segments = resolve(segments, values) if "t" in marker.inputs else segments
             segments = cut_at_roots(cut_at_turns(segments, values), values)
         else:
             segments = _cut_at_changes(segments, values)
@@ -195,6 +195,11 @@ def _cut_in_time(run: Run, steps: Steps, segments: Segments, program: Program) -
     return segments.cut(np.concatenate(index)[order], found, found)
 
 
+def margin(program: Program, sides: tuple[Operand, ...]) -> Program:
+    """The first of two operands in a program, less the second."""
+    return Program((*program.steps, Step("%margin", "-", sides)), ()).giving(["%margin"])
+
+
 @lru_cache(maxsize=256)
 def _margins(program: Program) -> list[tuple[Program, bool]]:
     """What marks each jump or corner, inner ones first: by its sign, or else by its value."""
@@ -202,8 +207,7 @@ def _margins(program: Program) -> list[tuple[Program, bool]]:
     for name, operator, arguments in program.steps:
         part = program.giving([name])
         if operator in (*COMPARISONS, "min", "max"):
-            difference = Step("%margin", "-", arguments)
-            margins[Program((*part.steps, difference), ()).giving(["%margin"])] = True
+            margins[margin(part, arguments)] = True
         elif operator == "abs":
             margins[part.giving(arguments)] = True
         elif operator in ("floor", "ceil", "mod"):

@@ -11,6 +11,7 @@ import numpy as np
 
 from epiclaims.engines import events
 from epiclaims.engines.deterministic.equations import LANES
+from epiclaims.engines.deterministic.integrator import TOLERANCE
 from epiclaims.engines.deterministic.ode import Solver
 from epiclaims.engines.deterministic.stepping import Stepper
 from epiclaims.engines.deterministic.steps import Indices, Steps, first_row
@@ -27,6 +28,8 @@ _STATES_AT_ONCE = 2_048
 
 class Method(Protocol):
     rows: Floats
+    next_row: Indices
+    """Of each member: the first that is yet to be written."""
     terms: int
     steps: list[Steps] | None
 
@@ -43,8 +46,8 @@ class Followed:
     """By (run, time): the row of `stages` that is in force."""
     steps: Steps | None
     """If they were recorded. Each run's last has no length, and holds its final state."""
-    events: list[tuple[Members, Floats]]
-    """The runs that each event changed, and when."""
+    events: list[tuple[Members, Floats, Change]]
+    """The runs that each event changed, when, and how."""
     lost: Floats
     """For each run, the time after which it is not known, or else infinity."""
 
@@ -104,7 +107,7 @@ def _pieces(runs: Sequence[Run], most: int) -> Iterator[Sequence[Run]]:
 
 
 def follow(
-    runs: Sequence[Run], times: Floats, *, record: bool = False, coarse: bool = False
+    runs: Sequence[Run], times: Floats, *, record: bool = False, tolerance: float = TOLERANCE
 ) -> Followed:
     """Solve a piece from time 0, with a row for each of some sorted `times`."""
     batch, spec = Batch.start(runs), runs[0].spec
@@ -114,13 +117,13 @@ def follow(
         return drive(batch, PreciseStepper(batch, times, record), times)
     if spec.traits.clock != "continuous":
         return drive(batch, Stepper(batch, times, record), times)
-    solver = Solver(batch, times, record, coarse=coarse)
+    solver = Solver(batch, times, record, tolerance)
     followed = drive(batch, solver, times)
     if solver.sank.any():
         # The truth lies between a compartment that is let go to 0 and one that is held up.
         (sank,) = np.nonzero(solver.sank)
         batch = Batch.start([runs[index] for index in sank.tolist()])
-        lifted = drive(batch, Solver(batch, times, record, coarse=coarse, lifted=True), times)
+        lifted = drive(batch, Solver(batch, times, record, tolerance, lifted=True), times)
         followed.lost[sank] = _parting(followed, lifted, sank, times)
     return followed
 
@@ -139,8 +142,8 @@ def drive(
     def apply_and_note(batch: Batch, members: Members, change: Change) -> None:
         nonlocal known
         apply(batch, members, change)
-        fired.append((members, batch.times[members]))
-        row = first_row(times, batch.times[members])
+        fired.append((members, batch.times[members], change))
+        row = method.next_row[members]
         if change.parameters.sets and (seen := row < len(times)).any():
             stage[members[seen], row[seen]] = known + np.arange(seen.sum())
             stages.append(batch.parameters[members[seen]])

@@ -1,8 +1,8 @@
 """A run's values at any times, and their derivatives by its parameters: what a fit needs.
 
 An ODE's derivatives come from its forward sensitivity equations, a parameter in each vector lane.
-Those miss the effect of moving a jump in time, and the stiff method has no lanes. There, and for
-the stepping methods, the derivatives are central differences.
+Those miss the effect of moving a jump in time. There, and for the stepping methods, the derivatives
+are central differences, which keep to the finest tolerance.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import numpy as np
 
 from epiclaims.engines.deterministic.dop853 import Control
 from epiclaims.engines.deterministic.equations import equations_of
-from epiclaims.engines.deterministic.integrator import Integrator
+from epiclaims.engines.deterministic.integrator import TOLERANCE, Integrator
 from epiclaims.engines.deterministic.ode import check_signs
 from epiclaims.engines.deterministic.restarts import cuts
 from epiclaims.engines.deterministic.runs import Followed, drive, follow, in_pieces, lost_in_trough
@@ -43,7 +43,9 @@ class _NeedsDifferences(Exception):
     pass
 
 
-def values_at(runs: Sequence[Run], times: Floats, counted: Counted | None = None) -> Named:
+def values_at(
+    runs: Sequence[Run], times: Floats, counted: Counted | None = None, tolerance: float = TOLERANCE
+) -> Named:
     """Each by (run, time), at some sorted times."""
     runs = [_counting(run, counted) for run in runs]
 
@@ -51,7 +53,7 @@ def values_at(runs: Sequence[Run], times: Floats, counted: Counted | None = None
         run = piece[0]
         # Steps of `dt` are cut short at output times, so those of the stored table must stay.
         rows = np.union1d(times, run.times) if run.spec.traits.clock == "dt" else times
-        followed = follow(piece, rows)
+        followed = follow(piece, rows, tolerance=tolerance)
         for index in np.flatnonzero(followed.lost < np.inf)[:1]:
             cause = lost_in_trough(piece[index], followed.lost[index])
             raise InputError(cause, run.place("until"))
@@ -63,13 +65,17 @@ def values_at(runs: Sequence[Run], times: Floats, counted: Counted | None = None
 
 
 def derivatives_at(
-    run: Run, names: Sequence[str], times: Floats, counted: Counted | None = None
+    run: Run,
+    names: Sequence[str],
+    times: Floats,
+    counted: Counted | None = None,
+    tolerance: float = TOLERANCE,
 ) -> tuple[Named, Named]:
     """Values by time, and their derivatives by (name, time). `run` has been `varied` in `names`."""
     is_ode = run.spec.traits.clock == "continuous"
     if is_ode and not run.triggers and not _moves_a_jump(run.origin, tuple(names)):
         with suppress(_NeedsDifferences, Undefined):
-            return _by_equations(_counting(run, counted), tuple(names), times)
+            return _by_equations(_counting(run, counted), tuple(names), times, tolerance)
     return _by_differences(run, names, times, counted)
 
 
@@ -101,7 +107,9 @@ def _by_differences(
     return {key: rows[0] for key, rows in found.items()}, derivatives
 
 
-def _by_equations(run: Run, names: tuple[str, ...], times: Floats) -> tuple[Named, Named]:
+def _by_equations(
+    run: Run, names: tuple[str, ...], times: Floats, tolerance: float
+) -> tuple[Named, Named]:
     model, count = run.model, len(names)
     size, constants = len(model.compartments), len(model.parameters)
     start = _start(run.origin, frozenset([*run.point, *run.fixed]), names)
@@ -113,10 +121,13 @@ def _by_equations(run: Run, names: tuple[str, ...], times: Floats) -> tuple[Name
     states[:, :size], states[:, size:] = run.initial, tangents[constants:].T
     parameters[:, :constants] = [*run.parameters.values()]
     parameters[:, constants:] = tangents[:constants].T
-    followed = drive(Batch.of([run], states, parameters), _Solver(run, count, times), times, _apply)
+    solver = _Solver(run, names, times, tolerance)
+    followed = drive(Batch.of([run], states, parameters), solver, times, _apply)
     rows, stages = followed.rows, followed.stages[followed.stage]
     if not np.isfinite(rows.sum() + stages.sum()):
         raise _NeedsDifferences
+    if solver.sank.any():
+        values_at([run], times, tolerance=tolerance)  # which refuses a trough that matters
     values = *rows[0, :, :size].T, *stages[0, :, :constants].T, times
     derivatives = (
         *rows[:, :, size:].transpose(2, 0, 1),
@@ -133,19 +144,24 @@ class _Solver:
     terms = 0
     steps: list[Steps] | None = None
 
-    def __init__(self, run: Run, count: int, times: Floats) -> None:
-        self._run = run
-        self._integrator = Integrator(equations_of(run.model).by_all, count, times, run.until)
-        self.rows = self._integrator.rows
+    def __init__(self, run: Run, names: Sequence[str], times: Floats, tolerance: float) -> None:
+        self._run, self._scales = run, np.array([abs(run.parameters[n]) or 1.0 for n in names])
+        equations = equations_of(run.model).by_all
+        self._integrator = Integrator(equations, len(names), times, run.until, tolerance=tolerance)
+        self.rows, self.next_row = self._integrator.rows, self._integrator.next_row
+        self.sank = self._integrator.sank
 
     def advance(self, batch: Batch, members: Members, ends: Floats) -> None:
         parameters, integrator = batch.parameters[members], self._integrator
         times = cuts(self._run, parameters, batch.times[members], ends)
         leg = integrator.leg(members, batch.states[members], parameters, times)
-        if integrator.explicitly(leg) or integrator.sank.any():
-            raise _NeedsDifferences
+        if integrator.explicitly(leg):
+            leg = integrator.leg(members, batch.states[members], parameters, times)
+            if not integrator.with_derivatives(leg, self._scales):
+                raise _NeedsDifferences
         check_signs(batch, members, leg, integrator)
         batch.times[members], batch.states[members] = leg.controls[:, Control.TIME], leg.states
+        self.next_row[members] = leg.controls[:, Control.STOP_ROW]
 
 
 def _apply(batch: Batch, members: Members, change: Change) -> None:

@@ -40,12 +40,13 @@ class Stepper:
         self._run = run = batch.runs[0]
         self._times = np.ascontiguousarray(times, float)
         self.rows = np.zeros((len(batch.times), len(times), len(run.model.compartments)))
+        self.next_row = np.zeros(len(batch.times), np.intp)
         self.steps: list[Steps] | None = [] if record else None
 
     def advance(self, batch: Batch, members: Members, ends: Floats) -> None:
         run, times, size = self._run, self._times, self.rows.shape[2]
         dt, starts = run.dt or 1.0, batch.times[members]
-        first, stop = first_row(times, starts), first_row(times, ends)
+        first, stop = self.next_row[members], first_row(times, ends)
         most = 0 if self.steps is None else int(((ends - starts) / dt + 2 + stop - first).sum())
         kept, report, work = np.empty((most, 3 + 2 * size)), np.zeros(4), np.empty((2, size))
         clocks, states, parameters = starts.copy(), batch.states[members], batch.parameters[members]
@@ -60,6 +61,7 @@ class Stepper:
             faults = Faults(batch.run(members[position]), parameters[position])
             raise _explain(run, faults, report[1], report[2], states[position], work)
         batch.times[members], batch.states[members] = clocks, states
+        self.next_row[members] = first_row(times, clocks)
         if self.steps is not None:
             kept = kept[: int(report[3])].copy()
             stage, start, end = kept[:, 0].astype(np.intp), kept[:, 1], kept[:, 2]
@@ -70,9 +72,11 @@ class Stepper:
 
 
 def iterate(model: Model, parameters: Mapping[str, float], state: Floats, steps: int) -> Floats:
-    """The next states of a map, with `t` held at 0. They are NaN from the first with no value."""
+    """The next states of a map, NaN from the first with no value. `t` is a parameter, or else 0."""
     kernel = _compile(_update(model), Program((), ()), model.compartments, (*model.parameters, "t"))
-    constants = np.array([*(parameters[name] for name in model.parameters), 0.0])
+    constants = np.array(
+        [*(parameters[name] for name in model.parameters), parameters.get("t", 0.0)]
+    )
     rows, last = np.full((steps, len(state)), np.nan), np.array(state, float)
     zero, nothing = np.zeros(1, np.int64), np.empty(0)
     kernel(

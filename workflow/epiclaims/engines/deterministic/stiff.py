@@ -58,6 +58,10 @@ class Lsoda:
     """Evaluations of the rates that are left."""
     lifted: bool = False
     """Whether to feed each compartment a trickle, which keeps it above the absolute tolerance."""
+    negligible: Floats | float = 0.0
+    """Absolute tolerances of their own, for states that are not compartments."""
+    band: int | None = None
+    """How many diagonals the Jacobian has on each side, if it is given by those."""
 
     def follow(self, state: Floats, left: float, right: float, times: Floats, dense: bool) -> Path:
         """From `left` to `right`, between which the rates don't jump in time."""
@@ -86,7 +90,7 @@ class Lsoda:
             rows, sank = found[:-1], False
         else:
             end, rows = right, found[: len(times)]
-            above = np.abs(found[len(times) :]) > 1e3 * floor
+            above = (np.abs(found[len(times) :]) > 1e3 * floor) | (self.negligible > 0)
             sank = bool((above[:-1] & ~above[1:]).any())
         terms = np.empty((0, TERMS, len(state)))
         if len(knots) > 1:
@@ -134,9 +138,8 @@ class Lsoda:
                     raise Stalled(time, state)
             result = slope(time, state)
             if not math.isfinite(sum(result.tolist())):
-                state = np.maximum(
-                    state, 0.0
-                )  # a trial may dip below 0, where sqrt(I) has no value
+                # A trial may dip below 0, where sqrt(I) has no value.
+                state = np.where(self.negligible, state, np.maximum(state, 0.0))
                 result = slope(time, state)
                 if not np.isfinite(result).all():
                     raise Stalled(time, state, finite=False)
@@ -151,8 +154,10 @@ class Lsoda:
                     start,
                     elapsed,
                     Dfun=lambda state, elapsed: jacobian(now(elapsed), state),
-                    rtol=self.tolerance,
-                    atol=floor,
+                    rtol=self.tolerance * np.where(self.negligible, 100.0, 1.0),
+                    atol=np.maximum(floor, self.negligible),
+                    ml=self.band,
+                    mu=self.band,
                     tcrit=[span],
                     h0=min(span, max(left, span * 1e-6)) * 1e-12,
                     hmax=self.longest,

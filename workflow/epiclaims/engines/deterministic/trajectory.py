@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -19,8 +18,7 @@ from epiclaims.model.run import Floats, Run
 def trajectory(run: Run, until: float | None = None) -> Trajectory:
     """The solution from time 0, to the run's own `until` or to another."""
     if until is not None:
-        events = tuple(event for event in run.events if event.time <= until)
-        run = replace(run, until=until, keep_from=min(run.keep_from, until), events=events)
+        run = run.origin.run(run.point, run.fixed, until=until)
     return Bundle([run])[0]
 
 
@@ -30,8 +28,9 @@ class Trajectory:
     def __init__(self, alone: Bundle, coarse: Callable[[], Trajectory]) -> None:
         self._bundle, self._steps, self._coarse = alone, alone.steps, coarse
         self.run, self.end, self.continuous = alone.runs[0], alone.end, alone.continuous
-        self.events: Floats = np.unique([time[0] for _, time in alone.followed.events])
-        """The times of events, timed or triggered."""
+        self.firings = [(float(time[0]), change) for _, time, change in alone.followed.events]
+        """The time and the change of each event, timed or triggered, in the order applied."""
+        self.events: Floats = np.unique([time for time, _ in self.firings])
 
     @cached_property
     def coarse(self) -> Trajectory:
