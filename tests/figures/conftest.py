@@ -10,12 +10,11 @@ from epiclaims.figures.catalogue import figures_of
 from epiclaims.figures.chart import write_table
 from epiclaims.figures.draw import draw, figure_of
 from epiclaims.figures.kinds import chart_of
-from epiclaims.figures.plan import check_figures, plan_figure
+from epiclaims.figures.plan import check_figures, plans_of
 from epiclaims.figures.style import styled
-from epiclaims.pipeline import shards
+from epiclaims.pipeline.stages import simulate_study
 from epiclaims.study.overrides import Override, override_study
 from epiclaims.tables.layout import Layout
-from epiclaims.tables.store import write_scenario
 from support import study_of
 
 
@@ -41,7 +40,7 @@ class Built:
 
     def chart(self, name="f"):
         with styled():
-            return chart_of(plan_figure(self.results, name))
+            return chart_of(*plans_of(self.results, name))
 
     def figure(self, name="f", **options):
         return figure_of(self.results, name, **options)
@@ -73,10 +72,9 @@ def build(tmp_path):
         study = override_study(study, [Override.parse(text) for text in overrides])
         results = Results(study, Layout(tmp_path / out))
         check_figures(results)
-        for name in {name for spec in figures_of(study).values() for name in spec.scenarios()}:
-            scenario = results.scenario(name)
-            solutions = [shards.solve(scenario, run, 1) for run in scenario.runs]
-            write_scenario(results.layout, scenario, solutions)
+        simulate_study(
+            results, 1, {n for spec in figures_of(study).values() for n in spec.scenarios()}
+        )
         return Built(results)
 
     return build

@@ -64,7 +64,7 @@ def test_dense_marks_are_one_image_in_the_svg(build):
         "sweep": {"beta": {"from": 3.5, "to": 3.99, "count": 150}},
     }
     svg, _, _ = build(study(scenario, kind="bifurcation")).files()
-    assert svg.stat().st_size < 150_000
+    assert len(ElementTree.parse(svg).findall(".//{*}use")) < 200  # of 9,000 points
     assert len(ElementTree.parse(svg).findall(".//{*}image")) == 1
 
 

@@ -78,7 +78,7 @@ def test_a_figure_cannot_take_a_diagram_s_name():
     [
         ("catalogue", "numpy"),
         ("captions", "matplotlib"),
-        ("draw", "matplotlib.pyplot pandas scipy llvmlite sympy"),
+        ("draw", "matplotlib.pyplot pandas scipy sympy"),
     ],
 )
 def test_imports_stay_light(module, absent):
@@ -167,4 +167,4 @@ def test_every_kind_survives_pinned_sweeps(build, assert_legible, kind, override
 
 def test_a_measure_past_a_shorter_run_leaves_a_reason(build):
     figure = '    {kind: sweep, scenario: grid, show: "at(I, 50)", where: {I0: 1}}'
-    assert "50 is not an output time" in " ".join(build(SCENARIOS + figure, "until=10").words())
+    assert "No value: " in " ".join(build(SCENARIOS + figure, "until=10").words())

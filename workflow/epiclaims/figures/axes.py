@@ -23,14 +23,20 @@ _DECADES = 16
 class PrintedNumbers(ticker.Formatter):
     """Ticks as in print: 20,000, 0.50 and 2×10⁻⁶, with no offset in a corner of the axes."""
 
-    def __init__(self, log: bool = False) -> None:
-        self.log = log
+    def __init__(self, log: bool = False, percent: bool = False) -> None:
+        self.log, self.percent = log, percent
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return wording.number(x, 6)
 
     def format_ticks(self, values: list[float]) -> list[str]:
         low, high = sorted(self.axis.get_view_interval()) if self.axis else (0, 1)
+        if self.percent:
+            texts = self._printed([100 * value for value in values], 100 * low, 100 * high)
+            return [f"{text}%" for text in texts]
+        return self._printed(values, low, high)
+
+    def _printed(self, values: list[float], low: float, high: float) -> list[str]:
         step = 0 if self.log or len(values) < 2 else abs(values[1] - values[0])
         values = [0.0 if abs(value) < 1e-6 * step else value for value in values]
         plain = low > 1e-4 and high < 1e5 if self.log else 1e-3 <= max(-low, high) < 2e6
@@ -128,7 +134,7 @@ def set_ticks(ax: Axes, along: Direction, spec: Axis, length: float) -> None:
     font = font_of(f"{along}tick.labelsize")
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high) - math.log10(low) if spec.log else 0
-    axis.set_major_formatter(formatter := PrintedNumbers(decades >= 1))
+    axis.set_major_formatter(formatter := PrintedNumbers(decades >= 1, spec.percent))
     most = int(np.clip(length / font.get_size_in_points() / (3.2 if along == "x" else 2.1), 3, 9))
     for count in range(most if along == "x" else max(min(most, 7), 5), 1, -1):
         if decades >= 1:

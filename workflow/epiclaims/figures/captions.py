@@ -4,11 +4,12 @@ from epiclaims.analysis.outcomes import Results
 from epiclaims.figures import wording
 from epiclaims.figures.catalogue import diagrams_of, figures_of
 from epiclaims.figures.flow_graph import MOST_LABELS, arrows_of, components
-from epiclaims.figures.layers import Layer, multiple_of
+from epiclaims.figures.layers import Layer, multiple_of, settings_text
+from epiclaims.figures.needs import index_of, is_ensemble
 from epiclaims.figures.plan import SPREAD_LINES, Plan, plan_figure
-from epiclaims.figures.wording import listed, symbol
+from epiclaims.figures.wording import INDICES, STATED, listed, symbol
+from epiclaims.model.expressions import show
 from epiclaims.model.flows import Flow, Model
-from epiclaims.study.methods import SAMPLED
 
 _PICTURES = {
     "series": "Line chart",
@@ -20,7 +21,10 @@ _PICTURES = {
     "lattice": "Grid of coloured sites",
     "map": "Colour map",
     "fit": "Points with a fitted curve",
+    "tornado": "Horizontal bar chart",
+    "equilibria": "Bifurcation diagram",
 }
+_LED_BY_SUBJECT = ("series", "sweep", "map", "equilibria")
 _BANDS = {
     "sd": "Bands span one standard deviation either side of the mean.",
     "quantiles": "Bands hold the central 95% of the distribution.",
@@ -34,12 +38,19 @@ def caption(results: Results, name: str) -> str:
         return written
     plan = plan_figure(results, name)
     sources = "; ".join(dict.fromkeys(_source(layer) for layer in plan.layers))
-    return " ".join([f"{_subject(plan, opening=True)} ({sources}).", *_reading(plan)])
+    return " ".join(
+        [
+            f"{_subject(plan, opening=True)} ({sources}).",
+            *_reading(plan),
+            *_marks(plan),
+            *_what_if(plan),
+        ]
+    )
 
 
 def alt_text(results: Results, name: str) -> str:
     if scenario := diagrams_of(results.study).get(name):
-        return _diagram_alt(results.scenario(scenario).model)
+        return _diagram_alt(results.scenario(scenario).model.compact)
     if written := _written(results, name, "alt"):
         return written
     plan = plan_figure(results, name)
@@ -57,7 +68,7 @@ def _subject(plan: Plan, opening: bool) -> str:
     first, kind = plan.layers[0], plan.spec.kind
     quantities = [quantity for layer in plan.layers for quantity in layer.quantities]
     words = list(dict.fromkeys(quantity.words for quantity in quantities))
-    if opening and kind in ("series", "sweep", "map"):
+    if opening and kind in _LED_BY_SUBJECT:
         words[0] = quantities[0].label
     shown, axes = listed(words), listed([symbol(name) for name in plan.axes] or [""])
     across = first.across.words if first.across else ""
@@ -71,14 +82,22 @@ def _subject(plan: Plan, opening: bool) -> str:
         "distribution": f"the distribution of {shown}",
         "lattice": "the state of every site in one run",
         "fit": "the data and the fitted model, with the residuals below",
+        "tornado": f"the {INDICES[index_of(plan.spec, first.scenario)]} of {shown}, by parameter",
+        "equilibria": f"{shown} at equilibrium as {axes} changes",
     }[kind]
-    if opening and kind not in ("series", "sweep", "map"):
+    if opening and kind not in _LED_BY_SUBJECT:
         text = wording.capital(text)
     values: dict[str, dict[float, None]] = {}
     for trace in (trace for panel in plan.panels for trace in panel.traces):
         for swept, value in trace.point.items():
             values.setdefault(swept, {})[value] = None
-    ranges = "; ".join(_values(swept, list(each)) for swept, each in values.items())
+    if plan.groups:
+        del values["group"]
+        text += ", by group"
+    elif any(layer.scenario.model.groups for layer in plan.layers) and kind == "series":
+        text += ", summed over the groups" * all("[" not in show(q.expr) for q in quantities)
+    pinned = {change.name for change in plan.changes}
+    ranges = "; ".join(_values(n, sorted(each)) for n, each in values.items() if n not in pinned)
     return f"{text}, for {ranges}" if ranges else text
 
 
@@ -92,31 +111,48 @@ def _values(name: str, values: list[float]) -> str:
 def _source(layer: Layer) -> str:
     spec = layer.scenario.spec
     runs = f", {spec.samples:,} run{'s' * (spec.samples > 1)}" if spec.traits.sampled else ""
-    return f"{spec.title or layer.scenario.name}, by {spec.traits.phrase}{runs}"
+    runs += f", {spec.draws:,} draws" if spec.vary else ""
+    return f"{layer.title}, by {spec.traits.phrase}{runs}"
 
 
 def _reading(plan: Plan) -> list[str]:
     """How to read what the legend does not explain."""
-    methods = {layer.scenario.spec.method for layer in plan.layers}
-    if plan.spec.kind == "sweep" and methods & set(SAMPLED):
-        return ["Bars span one standard error either side."]
-    if plan.spec.kind == "phase":
+    kind, specs = plan.spec.kind, [layer.scenario.spec for layer in plan.layers]
+    if kind in ("sweep", "tornado") and any(spec.traits.sampled or spec.vary for spec in specs):
+        return ["Error bars span one standard error either side."]
+    if kind == "phase":
         return ["Each orbit starts at a dot and runs with its arrows."]
-    if plan.spec.kind != "series" or plan.spec.band == "none":
+    if kind != "series" or plan.spec.band == "none":
         return []
     for panel in plan.panels:
-        random = [t for t in panel.traces if not t.layer.scenario.spec.traits.deterministic]
+        random = [trace for trace in panel.traces if is_ensemble(trace.layer.scenario)]
         few = len({tuple(trace.point.items()) for trace in random}) <= SPREAD_LINES
-        if few and any(multiple_of(t.quantity.expr, t.layer.scenario) for t in random):
-            return [_BANDS[plan.spec.band]]
+        if few and any(multiple_of(trace.expr, trace.layer.scenario) for trace in random):
+            return [_BANDS[plan.spec.band_of(random[0].layer.scenario.spec.vary)]]
     return []
+
+
+def _marks(plan: Plan) -> list[str]:
+    stated = any(mark.legend == STATED for panel in plan.panels for mark in panel.marks)
+    return ["The marks are the values that the claims state."] * stated
+
+
+def _what_if(plan: Plan) -> list[str]:
+    if not plan.changes:
+        return []
+    behind = "; the baseline is drawn faintly behind" * plan.has_baseline
+    return [f"With {settings_text(plan.changes)}{behind}."]
 
 
 def _diagram_caption(model: Model) -> str:
     title = model.spec.title or model.name
     subject = f"the {title} model" if " " not in title else f"the model “{title}”"
+    each = f", in each of its {len(model.groups)} groups" * (len(model.groups) > 1)
+    model = model.compact
     arrows = arrows_of(model)
-    text = f"The flows of {subject}."
+    text = f"The flows of {subject}{each}."
+    if model.equations:
+        text += " They are the terms of its equations, paired."
     if len(arrows) <= MOST_LABELS:
         text += " Each arrow carries its total rate."
     groups = components(model, arrows)
@@ -125,7 +161,7 @@ def _diagram_caption(model: Model) -> str:
         for a in arrows
         for group in groups
     ):
-        text += " Dashed arrows show infection from the other group."
+        text += " Dashed arrows show infection from the other population."
     return text
 
 

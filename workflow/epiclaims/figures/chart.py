@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -45,7 +45,7 @@ class Element:
     y: Floats
     series: str = ""
     scenario: str = ""
-    point: dict[str, float] = field(default_factory=dict)
+    point: Mapping[str, float | str] = field(default_factory=dict)
     part: int | None = None
     """Tells apart the samples of a series, or the pieces of a curve."""
     low: Floats | None = None
@@ -57,6 +57,10 @@ class Element:
     """Values on the grid of (`y`, `x`)."""
     behind: bool = False
     """Background, which neither sets the axes' limits nor is shown by the legend's colours."""
+
+    def part_of(self, kept: slice | NDArray[np.bool_]) -> Element:
+        columns = {key: getattr(self, key) for key in ("x", "y", "low", "high")}
+        return replace(self, **{key: v[kept] for key, v in columns.items() if v is not None})
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,7 @@ class Axis:
     """Reach equally far on both sides of 0."""
     own: bool = False
     """Never shared with other panels."""
+    percent: bool = False
     categories: tuple[str, ...] = ()
     """The names of the values 0, 1, …"""
 
@@ -92,6 +97,8 @@ class Panel:
     elements: list[Element] = field(default_factory=list)
     keys: dict[str, Look] = field(default_factory=dict)
     """The legend's entries."""
+    marks: dict[str, Look] = field(default_factory=dict)
+    """Entries that go after all others."""
     scale: Scale | None = None
     note: str = ""
     """Why a value is missing; shown if the panel has none."""
@@ -135,6 +142,9 @@ def _blocks(chart: Chart) -> Iterator[dict[str, Any]]:
             if element.cells is not None:
                 x, y = np.meshgrid(element.x, element.y)
                 columns = {"x": x.ravel(), "y": y.ravel(), "value": element.cells.ravel()}
+            if panel.y.categories and element.shape != "rule":
+                rows = np.nan_to_num(np.rint(element.y), nan=-1).astype(int)
+                block["parameter"] = np.array([*panel.y.categories, ""])[rows]
             block |= {name: _blanked(v) for name, v in columns.items() if v is not None}
             if "value" in block and panel.scale and panel.scale.categories:
                 codes = np.nan_to_num(columns["value"], nan=-1).astype(int)  # type: ignore[arg-type]

@@ -54,7 +54,13 @@ def diagram_figure(model: Model, ax: Axes | None = None) -> Figure:
         patch = FancyBboxPatch((x, y), x_end - x, y_end - y, "round, pad=0, rounding_size=4")
         patch.set(edgecolor=colours[node], facecolor=mix(colours[node], WHITE, 0.85))
         ax.add_patch(patch).set(linewidth=1.3 * scale, zorder=3)
-        write(layout.centre(node), layout.names[node], layout.name_font)
+        if (stages := model.spec.stages.get(node, 1)) > 1:
+            small = layout.rate_font.copy()
+            small.set_size(0.7 * small.get_size_in_points())
+            write(np.array([(x + x_end) / 2, y + 5]), f"{stages} stages", small)
+        write(
+            np.add(layout.centre(node), (0, 3 * (stages > 1))), layout.names[node], layout.name_font
+        )
     for arrow, route in layout.routes.items():
         _arrow(ax, route, not is_junction(arrow.target), color=ink_colour, lw=0.9 * scale)
     for route in layout.influences:

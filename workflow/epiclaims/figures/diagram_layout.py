@@ -19,8 +19,10 @@ from epiclaims.figures.flow_graph import (
     Arrow,
     Grid,
     arrows_of,
+    boxed,
     components,
     is_junction,
+    notes_of,
     stack,
 )
 from epiclaims.figures.occupancy import Box, Occupancy, box_at
@@ -40,7 +42,7 @@ _ALONG = np.linspace(0, 1, 61)[:, None]
 
 class DiagramLayout:
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model = model = model.compact
         self.page = 72 * rcParams["figure.figsize"][0]
         self.name_font, self.rate_font = (
             FontProperties(family=rcParams["font.serif"][0], style="italic", size=size)
@@ -50,7 +52,8 @@ class DiagramLayout:
         self.groups = components(model, self.arrows)
         self.notes: list[str] = []
         self.texts = {arrow: self._text(arrow) for arrow in self.arrows}
-        self.names = {c: wrap(wording.symbol(c), 90, self.name_font, 1) for c in model.compartments}
+        self.names = {c: wrap(wording.symbol(c), 90, self.name_font, 1) for c in boxed(model)}
+        self.notes += [wrap(note, self.page - 20, self.rate_font) for note in notes_of(model)]
         self.boxes = self._place_boxes()
 
         self.routes: dict[Arrow, Floats] = {}
@@ -110,7 +113,8 @@ class DiagramLayout:
     def _boxes_on(self, grid: Grid) -> dict[str, Box]:
         sizes = dict.fromkeys(grid, (3.0, 3.0))
         for name, text in self.names.items():
-            sizes[name] = (max(34.0, text_width(text, self.name_font) + 14), _BOX_HEIGHT)
+            least = 44.0 if name in self.model.spec.stages else 34.0
+            sizes[name] = (max(least, text_width(text, self.name_font) + 14), _BOX_HEIGHT)
         columns = 1 + max(column for column, _ in grid.values())
         widths, gaps = np.zeros(columns), np.full(columns, 44.0)
         for node, (column, _) in grid.items():

@@ -14,7 +14,7 @@ from epiclaims.figures.catalogue import diagrams_of
 from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel, write_table
 from epiclaims.figures.diagram import diagram_figure
 from epiclaims.figures.kinds import chart_of
-from epiclaims.figures.plan import plan_figure
+from epiclaims.figures.plan import plans_of
 from epiclaims.figures.render import chart_figure, draw_chart
 from epiclaims.figures.slider import slider_json
 from epiclaims.figures.style import styled
@@ -31,21 +31,21 @@ def figure_of(
     with styled(style, colours_only=bool(axes)):
         if scenario := diagrams_of(results.study).get(name):
             return diagram_figure(results.scenario(scenario).model, *axes[:1])
-        chart = chart_of(plan_figure(results, name))
+        chart = chart_of(*plans_of(results, name))
         return draw_chart(chart, axes) if axes else chart_figure(chart)
 
 
 def draw(results: Results, name: str, style: Path | None = None) -> list[Path]:
     """Write a figure as SVG and PNG, the table of what it plots, and its slider if it has one."""
-    plan = plan_figure(results, name)
+    plan, baseline = plans_of(results, name)
     suffixes = [".svg", ".png", ".csv", *([".slider.json"] if plan.slider else [])]
     paths = [results.layout.figure(results.study.name, name, suffix) for suffix in suffixes]
     with styled(style):
-        chart = chart_of(plan)
+        chart = chart_of(plan, baseline)
         write_table(paths[2], chart)
         _save(chart_figure(chart), *paths[:2])
         if plan.slider:
-            write_text(paths[3], slider_json(plan))
+            write_text(paths[3], slider_json(plan, baseline))
     return paths
 
 
@@ -55,10 +55,6 @@ def draw_diagram(results: Results, name: str, style: Path | None = None) -> list
     with styled(style):
         _save(diagram_figure(results.scenario(diagrams_of(results.study)[name]).model), *paths)
     return paths
-
-
-def draw_diagrams(results: Results, style: Path | None = None) -> list[Path]:
-    return [p for name in diagrams_of(results.study) for p in draw_diagram(results, name, style)]
 
 
 def warm_up() -> None:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from epiclaims.figures import wording
 from epiclaims.model.expressions import names
-from epiclaims.model.flows import Flow, Model
+from epiclaims.model.flows import Flow, Model, group_of, plain_name
 
 MOST_LABELS = 60
 """With more arrows than this, their rates are left to the equations."""
+_MOST_MOVES = 3
 
 Grid = dict[str, tuple[int, int]]
 
@@ -31,13 +34,14 @@ def is_junction(node: str | None) -> bool:
 
 
 def arrows_of(model: Model) -> list[Arrow]:
+    """Here and below, the model is the compact one: a box stands for all groups and stages."""
     arrows: dict[tuple[str | None, str | None], Arrow] = {}
 
     def between(source: str | None, target: str | None) -> Arrow:
         return arrows.setdefault((source, target), Arrow(source, target))
 
-    for index, (flow, change) in enumerate(zip(model.flows, model.stoichiometry, strict=True)):
-        moved = list(zip(model.compartments, change, strict=True))
+    for index, flow in enumerate(model.flows):
+        moved = _moved(model, flow).items()
         sources: list[str | None] = [name for name, count in moved if count < 0]
         targets: list[str | None] = [name for name, count in moved if count > 0]
         if not sources and not targets:
@@ -49,36 +53,84 @@ def arrows_of(model: Model) -> list[Arrow]:
             into = [between(source, str(index)) for source in sources]
             out = [between(str(index), target) for target in targets]
             labelled = into[0] if len(into) == 1 else out[0]
-        rate = wording.formula(flow.written)
-        if max(*flow.takes.values(), *flow.gives.values(), len(flow.takes), len(flow.gives)) > 1:
-            labelled.lines += [f"{_side(flow, 'takes')} → {_side(flow, 'gives')}:".strip(), rate]
+        rate = _rate(flow)
+        if only := dict.fromkeys(filter(None, map(group_of, flow.net))):
+            rate = f"{' → '.join(only)}: {rate}"
+        if len(sources) + len(targets) > 2 or any(abs(count) > 1 for _, count in moved):
+            labelled.lines += [f"{_label(flow)}:", rate]
         else:
             labelled.lines.append(f"+ {rate}" if labelled.lines else rate)
         labelled.reads |= _read(model, flow)
     return list(arrows.values())
 
 
-def _side(flow: Flow, side: str) -> str:
-    terms = getattr(flow, side).items()
-    return " + ".join(f"{count} " * (count > 1) + wording.symbol(name) for name, count in terms)
+def boxed(model: Model) -> tuple[str, ...]:
+    """The compartments that get a box. A counter is told of in a note."""
+    return model.individuals or model.compartments
+
+
+def notes_of(model: Model) -> list[str]:
+    """What no arrow shows: counters, and moves between groups."""
+    notes = []
+    for counter in (name for name in model.compartments if name not in boxed(model)):
+        feeding = [flow for flow in model.flows if counter in map(plain_name, flow.net)]
+        parts = [
+            _label(flow, without=model.counters) if _moved(model, flow) else _rate(flow)
+            for flow in feeding
+        ]
+        notes.append(f"{wording.symbol(counter)} counts {wording.listed(dict.fromkeys(parts))}")
+    moves = [flow for flow in model.flows if _is_between_groups(flow) and not _moved(model, flow)]
+    if len(moves) > _MOST_MOVES:
+        movers = dict.fromkeys(wording.symbol(plain_name(n)) for flow in moves for n in flow.net)
+        return [*notes, f"{wording.listed(movers)}: {len(moves)} flows between groups"]
+    return notes + [f"{_label(flow)}: {_rate(flow)}" for flow in moves]
+
+
+def _rate(flow: Flow) -> str:
+    return wording.formula(flow.written)
+
+
+def _is_between_groups(flow: Flow) -> bool:
+    return len(set(map(group_of, flow.net))) > 1
+
+
+def _moved(model: Model, flow: Flow) -> dict[str, int]:
+    """What a flow adds to each box."""
+    moved: Counter[str] = Counter()
+    for name, count in flow.net.items():
+        moved[plain_name(name)] += count
+    return {name: moved[name] for name in boxed(model) if moved[name]}
+
+
+def _label(flow: Flow, without: Collection[str] = ()) -> str:
+    takes, gives = (
+        " + ".join(
+            f"{count} " * (count > 1) + wording.symbol(name)
+            for name, count in side.items()
+            if plain_name(name) not in without
+        )
+        for side in (flow.takes, flow.gives)
+    )
+    return f"{takes} → {gives}".strip()
 
 
 def _read(model: Model, flow: Flow) -> set[str]:
-    """The infected compartments that drive a flow, other than through the total N."""
+    """The infected compartments that drive a flow, other than as part of a population's size."""
     read, queue = set(), sorted(names(flow.written))
+    healthy = set(model.compartments) - set(model.infected)
     while queue:
         name = queue.pop()
         if name not in read:
             read.add(name)
-            if name in model.definitions and name != "N":
-                queue += names(model.definitions[name].expr)
+            inner = names(model.definitions[name].expr) if name in model.definitions else set()
+            queue += () if inner & healthy and inner <= set(model.compartments) else inner
     return read & set(model.infected)
 
 
 def components(model: Model, arrows: list[Arrow]) -> list[Grid]:
     """Each group of joined boxes, with flows running left to right as far as they can."""
     links = [(a.source, a.target) for a in arrows if a.source and a.target]
-    nodes = list(dict.fromkeys([*model.compartments, *(n for link in links for n in link)]))
+    nodes = list(dict.fromkeys([*boxed(model), *(n for link in links for n in link)]))
     after: dict[str, list[str]] = {node: [] for node in nodes}
     group = {node: {node} for node in nodes}
     for a, b in links:

@@ -19,7 +19,8 @@ def label_panel(ax: Axes, panel: Panel) -> None:
     """To be called once the axes have their size."""
     font = font_of("legend.fontsize")
     size = size_of(ax)
-    if not any(_has_values(e) for e in panel.elements if e.role != "mark" and not e.behind):
+    results = (e for e in panel.elements if e.role not in ("mark", "baseline", "zero"))
+    if not any(_has_values(e) for e in results if not e.behind):
         note = literal(wrap(f"No value: {panel.note}".rstrip(": "), size[0] - 8, font))
         ax.text(0.5, 0.5, note, font=font, color=GREY, ha="center", transform=ax.transAxes)
 

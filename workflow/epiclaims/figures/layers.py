@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from epiclaims.analysis.measures import is_series, parse_measure
 from epiclaims.analysis.outcomes import Outcome, Results
@@ -13,6 +13,7 @@ from epiclaims.figures import wording
 from epiclaims.model.expressions import Expr, Name, Number, Op, names, substitute
 from epiclaims.model.scenario import Scenario
 from epiclaims.study.figure_schema import FigureSpec, LayerSpec, Style
+from epiclaims.study.load import Change
 from epiclaims.study.reader import Key
 
 _ONE_QUANTITY = ("map", "cobweb")
@@ -37,11 +38,16 @@ class Layer:
     outcomes: list[Outcome]
     quantities: list[Quantity]
     across: Quantity | None
-    """What a phase plane has on its x axis."""
+    """What a phase plane has on its x axis, or a figure of equilibria in place of its parameter."""
     label: str
     style: Style | None
     picked: list[str]
     """The swept names that the layer's own `where` narrows."""
+    title: str
+    """The scenario's title or, where an override has made that untrue, its name."""
+    lost: dict[str, str]
+    """For each name that an override changed, the value or values that the layer had."""
+    renamed: bool = False
 
     def values(self, name: str) -> list[float]:
         return list(dict.fromkeys(outcome.point[name] for outcome in self.outcomes))
@@ -58,7 +64,8 @@ class LayerReader:
     def __init__(self, results: Results, name: str, spec: FigureSpec) -> None:
         self.results, self.name, self.spec = results, name, spec
         used = spec.scenarios()
-        self.changed = {c.name for c in results.study.changes if c.scenario in used}
+        self.changes = [change for change in results.study.changes if change.scenario in used]
+        self.changed = {change.name for change in self.changes}
         """The names that overrides changed in the figure's scenarios."""
 
     def still_true(self, label: str) -> str:
@@ -72,7 +79,7 @@ class LayerReader:
     def place(self, *path: Key) -> Place:
         study = self.results.study
         if not study.spec.figures:
-            return study.source.at("scenarios", self.name)
+            return study.source.at("scenarios", self.spec.scenarios()[0])
         return study.source.at("figures", self.name, *path)
 
     def layers(self) -> list[Layer]:
@@ -84,7 +91,22 @@ class LayerReader:
         layers += [self._layer(layer, "layers", index) for index, layer in enumerate(spec.layers)]
         for name in spec.where:
             self.require_swept(name, [layer.scenario for layer in layers], "where", name)
-        return layers
+        return [self._renamed(layer, layers) for layer in layers]
+
+    def _renamed(self, layer: Layer, layers: list[Layer]) -> Layer:
+        """A layer says so if an override has wiped out the values that set it apart."""
+        singles = {(n, v) for other in layers for n, v in other.lost.items() if "," not in v}
+        wiped = [
+            name
+            for name, value in layer.lost.items()
+            if any(other.lost.get(name) != value for other in layers)
+            and ("," in value or any(n == name and v != value for n, v in singles))
+        ]
+        if not wiped:
+            return layer
+        now = settings_text(change for change in self.changes if change.name in wiped)
+        before = layer.label or self.still_true(layer.scenario.spec.title) or layer.scenario.name
+        return replace(layer, label=f"{now} (was: {before})", renamed=True)
 
     def require_swept(self, name: str, scenarios: Sequence[Scenario], *path: Key) -> None:
         swept = {name for scenario in scenarios for name in scenario.sweep}
@@ -110,16 +132,19 @@ class LayerReader:
 
     def quantity(self, text: str, scenario: Scenario, *path: Key, label: str = "") -> Quantity:
         expr = parse_measure(text, scenario, self.place(*path))
-        if self.spec.kind in ("sweep", "map") or path[0] == "marks":
+        if self.spec.kind in ("sweep", "map", "tornado") or path[0] == "marks":
             self._require_number(expr, text, scenario, *path)
         if self.spec.kind in ("distribution", "cobweb") and path[0] != "marks":
             plain = isinstance(expr, Name) or self.spec.kind == "cobweb"
             if not (plain and multiple_of(expr, scenario)):
                 cause = f"a {self.spec.kind} figure shows a compartment"
-                hint = suggest(text, scenario.model.compartments)
+                hint = suggest(text, scenario.model.reported)
                 raise InputError(cause, self.place(*path), hint)
         unit = wording.unit_of(expr, scenario)
-        return Quantity(expr, label or wording.heading(expr), label or wording.phrase(expr), unit)
+        words = label or wording.phrase(expr)
+        if not self.results.study.spec.figures and re.match("[A-Z][a-z]{2}", label):
+            words = label[0].lower() + label[1:]  # it was given its capital for the panel's title
+        return Quantity(expr, label or wording.heading(expr), words, unit)
 
     def _require_number(self, expr: Expr, text: str, scenario: Scenario, *path: Key) -> None:
         if is_series(expr, scenario):
@@ -139,7 +164,7 @@ class LayerReader:
         everything = self.results.outcomes(name)
         outcomes = [everything[index] for index in order]
 
-        across, compartments = None, scenario.model.compartments
+        across, compartments = None, scenario.model.compact.compartments
         if spec.kind == "phase":
             if layer.show:
                 cause = "a phase figure takes no 'show'"
@@ -153,28 +178,53 @@ class LayerReader:
             quantities = self.quantities(layer.show, scenario, *path, "show")
         else:
             quantities = self.quantities(spec.show or self._default(scenario), scenario, "show")
+        if spec.kind == "equilibria" and spec.x:
+            across = self.quantity(spec.x, scenario, "x")
         if spec.kind in _ONE_QUANTITY and len(quantities) > 1 and spec.panels != "show":
             cause = f"a {spec.kind} shows one expression in a panel"
             raise InputError(cause, self.place("show"), "add 'panels: show'")
         label = self.still_true(layer.label)
-        return Layer(scenario, outcomes, quantities, across, label, layer.style, [*own])
+        title = self.still_true(scenario.spec.title) or name
+        chosen = {**spec.where, **layer.where}
+        lost = {
+            c.name: ", ".join(chosen.get(c.name, [c.before.replace(" to ", ", ")]))
+            for c in self.changes
+            if c.scenario == name and c.name in scenario.model.definitions
+        }
+        return Layer(
+            scenario, outcomes, quantities, across, label, layer.style, [*own], title, lost
+        )
 
     def _default(self, scenario: Scenario) -> list[str]:
-        if self.spec.kind == "series":
-            return list(scenario.model.compartments)
         focus = _focus(scenario)
+        match self.spec.kind:
+            case "series":
+                return list(scenario.model.compact.compartments)
+            case "tornado" if scenario.spec.vary or self.spec.index not in (None, "elasticity"):
+                cause = "a tornado over draws needs the measure that its indices are of"
+                raise InputError(cause, self.place("kind"), f"add 'show: max({focus})'")
+            case "tornado":
+                return ["R0()"]
         return [f"final({focus})" if self.spec.kind in ("sweep", "map") else focus]
 
 
+def settings_text(changes: Iterable[Change], when: str = "after") -> str:
+    """As in `β = 0.03, γ = 0.1`; a value that is too long to quote is left out."""
+    pairs = dict.fromkeys((wording.symbol(c.name), getattr(c, when)) for c in changes)
+    return ", ".join(f"{n} = {v}" if len(v) <= 24 else f"another {n}" for n, v in pairs)
+
+
 def _focus(scenario: Scenario) -> str:
-    model = scenario.model
+    model = scenario.model.compact
     return "I" if "I" in model.infected else (model.infected or model.compartments)[0]
 
 
 def multiple_of(expr: Expr, scenario: Scenario) -> tuple[str, Expr] | None:
     """For `I`, `I / N` or `100 * I / N`: the compartment, and the constant that multiplies it."""
     match expr:
-        case Name(name) if name in scenario.model.compartments:
+        case Name(name) if (
+            name in scenario.model.reported or name in scenario.model.compact.compartments
+        ):
             return name, Number(1.0)
         case Op("*" | "/" as op, (left, right)):
             for part, rest in ((left, right), (right, left))[: 2 if op == "*" else 1]:

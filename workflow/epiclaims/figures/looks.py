@@ -5,6 +5,7 @@ A quantity has its compartment's hue, a sweep runs through shades of it, and a l
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import cycle
@@ -21,9 +22,9 @@ from epiclaims.figures.palette import (
     shade,
     spare_colours,
 )
-from epiclaims.figures.plan import PanelPlan, Plan, Trace, layer_name
-from epiclaims.model.expressions import Call, Expr, Op, names
-from epiclaims.model.flows import Model
+from epiclaims.figures.plan import PanelPlan, Plan, Trace, layer_name, rounded
+from epiclaims.model.expressions import Call, Expr, Name, Op, names
+from epiclaims.model.flows import Model, plain_name
 
 _MOST_KEYS = 7
 _PATTERNS = tuple(DASHES.values())
@@ -37,7 +38,10 @@ def hue_of(expr: Expr, model: Model) -> str | None:
         expr = expr.args[0]
     if isinstance(expr, Op) and expr.op == "-" and not names(expr.args[0]) - {"N"}:
         return None  # N - S is everyone but the susceptible
-    read = [name for name in model.compartments if name in names(expr)]
+    model, used = model.compact, {plain_name(name) for name in names(expr)}
+    if isinstance(expr, Name) and "->" in expr.name:  # a flow has the colour of where it leads
+        used = set(re.findall(r"\w+", expr.name.partition("->")[2]))
+    read = [name for name in model.compartments if name in used]
     colours = compartment_colours(model.compartments)
     if len(read) > 1 and set(read) == set(model.infected):
         return colours["I" if "I" in read else read[0]]
@@ -46,7 +50,7 @@ def hue_of(expr: Expr, model: Model) -> str | None:
 
 def hues(layers: list[Layer]) -> dict[tuple[Layer, Quantity], str]:
     """A hue for each quantity: its compartment's, or else one that no compartment has."""
-    models = [layer.scenario.model for layer in layers]
+    models = [layer.scenario.model.compact for layer in layers]
     taken = {c for model in models for c in compartment_colours(model.compartments).values()}
     spare = cycle(spare_colours(taken))
     others: dict[str, str] = {}
@@ -72,7 +76,7 @@ class Looks:
         self._plan = plan
         self._stepped = stepped
         self._hues = hues(plan.layers)
-        alone = plan.spec.panels == "layers"
+        alone = plan.own_legends
         everywhere = [trace for each in plan.panels for trace in each.traces]
         scope = panel.traces if alone else everywhere
         self._layers = list(dict.fromkeys(trace.layer for trace in scope))
@@ -112,7 +116,9 @@ class Looks:
             points = [points[round(k * (len(points) - 1) / steps)] for k in range(steps + 1)]
         hue = self._hues[self._groups[0]] if self._one_hue else GREY
         for point in points:
-            keys[wording.point_text(dict(point))] = self._look(self._groups[0], hue, point)
+            keys[wording.point_text(dict(point), self._plan.groups)] = self._look(
+                self._groups[0], hue, point
+            )
         return keys
 
     def _group_keys(self) -> dict[str, Look]:
@@ -147,7 +153,7 @@ class Looks:
 
     def _point(self, trace: Trace) -> Point:
         pairs = trace.point.items()
-        return tuple(sorted((n, float(f"{v:.12g}")) for n, v in pairs if n in self._names))
+        return tuple(sorted((n, rounded(v)) for n, v in pairs if n in self._names))
 
     def _look(self, group: tuple[Layer, Quantity], hue: str, point: Point) -> Look:
         layer, count = group[0], len(self._ranks)

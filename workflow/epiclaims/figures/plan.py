@@ -5,15 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from epiclaims import limits
+from epiclaims.analysis.measures import parse_measure
 from epiclaims.analysis.outcomes import Outcome, Results
 from epiclaims.errors import InputError, suggest
 from epiclaims.figures import wording
 from epiclaims.figures.catalogue import diagrams_of, figures_of
 from epiclaims.figures.layers import Layer, LayerReader, Quantity
-from epiclaims.figures.needs import check_needs, stored_times
-from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, walk
+from epiclaims.figures.needs import (
+    check_needs,
+    chosen_groups,
+    followed_parameter,
+    stored_times,
+    tornado_parameters,
+)
+from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, show, walk
 from epiclaims.model.scenario import constant
 from epiclaims.study.figure_schema import FigureSpec, MarkSpec
+from epiclaims.study.load import Change
+from epiclaims.study.reader import Key
 
 Span = tuple[float, float]
 SPREAD_LINES = 3
@@ -28,9 +37,16 @@ class Trace:
     layer: Layer
     quantity: Quantity
     point: dict[str, float]
-    """The swept values that are not along an axis, and `t` for a distribution or snapshot."""
+    """The swept values that are not along an axis, `t` for a distribution or snapshot, and the
+    position of its `group`."""
     outcomes: list[Outcome]
     """One, or those along the axes of a sweep, bifurcation or map."""
+    group: str = ""
+
+    @property
+    def expr(self) -> Expr:
+        expr = self.quantity.expr
+        return self.layer.scenario.model.in_group(expr, self.group) if self.group else expr
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,8 @@ class Mark:
     label: str
     outcomes: list[Outcome]
     by_hand: bool
+    of: Expr | None
+    legend: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +80,27 @@ class Plan:
     y_range: Span | None
     contours: list[Quantity]
     slider: Layer | None
-    changed: bool
-    """Whether an override changed one of the figure's scenarios."""
+    changes: list[Change]
+    """What overrides did to the figure's scenarios."""
+    groups: list[str]
+    """Those that are drawn one by one."""
+    over: Span | None
+    """The range of the parameter in `axes`, if the figure follows it with no sweep."""
+    parameters: list[str]
+    """Those of a tornado."""
+
+    @property
+    def by_size(self) -> bool:
+        return self.spec.panels == "size" and not self.split
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether it is a what-if with room for its baseline, which coloured cells have not."""
+        return bool(self.changes) and self.spec.kind not in ("lattice", "map")
+
+    @property
+    def own_legends(self) -> bool:
+        return self.spec.panels == "layers" or self.by_size
 
 
 def check_figures(results: Results) -> None:
@@ -85,6 +122,12 @@ def plan_figure(results: Results, name: str) -> Plan:
     return _Planner(results, name, figures[name]).plan()
 
 
+def plans_of(results: Results, name: str) -> tuple[Plan, Plan | None]:
+    """A figure's plan and, if overrides change the figure, its plan without them."""
+    plan = plan_figure(results, name)
+    return plan, plan_figure(results.baseline, name) if plan.changes and results.baseline else None
+
+
 class _Planner(LayerReader):
     def plan(self) -> Plan:
         layers, changed = self.layers(), self.changed
@@ -92,29 +135,34 @@ class _Planner(LayerReader):
         spec = self.spec.model_copy(update=labels)
         check_needs(self, layers)
         axes = self.axes(layers)
-        traces = [trace for layer in layers for trace in self.traces(layer, axes)]
-        split = self.split(layers, axes)
-        groups = self.groups(layers, traces, split)
-        fit = layers[0].scenario.spec.fit if spec.kind == "fit" and len(groups) > 1 else None
-        if (count := len(groups) * (len(fit.observe) if fit else 1)) > limits.PANELS:
+        groups = chosen_groups(self, layers)
+        traces = [trace for layer in layers for trace in self.traces(layer, axes, groups)]
+        split = self.split(layers, axes, groups)
+        parts = self.partition(layers, traces, split, groups)
+        fit = layers[0].scenario.spec.fit if spec.kind == "fit" and len(parts) > 1 else None
+        if (count := len(parts) * (len(fit.observe) if fit else 1)) > limits.PANELS:
             cause = f"this figure has {count:,} panels; the limit is {limits.PANELS}"
             raise InputError(cause, self.place("panels"), "pick fewer values with 'where'")
-        titles = self.titles([title for title, _ in groups], layers, split)
+        titles = self.titles([title for title, _ in parts], layers, split)
         # A number placed by hand marks a result of the parameters as they were written.
         as_written = changed <= set(_SETTINGS)
         panels = []
-        for title, (_, members) in zip(titles, groups, strict=True):
+        for title, (_, members) in zip(titles, parts, strict=True):
             marks = (self.mark(mark, i, layers, members) for i, mark in enumerate(spec.marks))
             kept = [m for m in marks if m.outcomes and (as_written or not m.by_hand)]
             panels.append(PanelPlan(title, members, kept))
-        x_range, y_range = self.span("x"), self.span("y")
+        x_range = self.span(spec.x_range, spec.log_x, "x_range")
+        y_range = self.span(spec.y_range, spec.log_y, "y_range")
+        over = next((self.span(v, spec.log_x, "over", n) for n, v in spec.over.items()), None)
         if changed:
             x_range = y_range = None
         contours = self.quantities(spec.contours, layers[0].scenario, "contours")
         slider = self.slider(layers[0])
+        parameters = tornado_parameters(self, layers) if spec.kind == "tornado" else []
         return Plan(
-            spec, layers, axes, split, panels, x_range, y_range, contours, slider, bool(changed)
-        )
+            spec, layers, axes, split, panels, x_range, y_range, contours, slider, self.changes,
+            groups, over, parameters,
+        )  # fmt: skip
 
     def titles(self, generated: list[str], layers: list[Layer], split: str | None) -> list[str]:
         """The written panel labels, as long as the panels are those that they were written for."""
@@ -126,10 +174,13 @@ class _Planner(LayerReader):
         if split == "t" or self.spec.kind == "lattice":
             defining.add("until")
         same = len(written) == len(generated) and not defining & self.changed
+        same &= not any(layer.renamed for layer in layers)
         return written if same and all(self.still_true(t) == t for t in written) else generated
 
     def axes(self, layers: list[Layer]) -> list[str]:
         spec, axes = self.spec, list[str]()
+        if spec.over:
+            return [followed_parameter(self, layers)]
         scenarios = [layer.scenario for layer in layers]
         candidates = [name for layer in layers for name in layer.free]
         candidates += [name for scenario in scenarios for name in scenario.sweep]
@@ -138,7 +189,10 @@ class _Planner(LayerReader):
             name = getattr(spec, key) or next((n for n in candidates if n not in taken), None)
             if name is None or name in axes:
                 cause = f"a {spec.kind} figure needs a swept name of its own for its {key} axis"
-                raise InputError(cause, self.place(key), "add one to the scenario's 'sweep'")
+                hint = "add one to the scenario's 'sweep'" + ", or add 'over'" * (
+                    spec.kind == "sweep"
+                )
+                raise InputError(cause, self.place(key), hint)
             self.require_swept(name, scenarios, key)
             axes.append(name)
         spare = [name for name in layers[0].free if name not in (*axes, spec.panels)]
@@ -149,7 +203,7 @@ class _Planner(LayerReader):
             raise InputError(cause, self.place("scenario"), hint)
         return axes
 
-    def traces(self, layer: Layer, axes: list[str]) -> list[Trace]:
+    def traces(self, layer: Layer, axes: list[str], groups: list[str]) -> list[Trace]:
         points: dict[tuple[tuple[str, float], ...], list[Outcome]] = {}
         for outcome in layer.outcomes:
             point = tuple(item for item in outcome.point.items() if item[0] not in axes)
@@ -158,16 +212,22 @@ class _Planner(LayerReader):
                     points[(*point, ("t", time))] = [outcome]
             else:
                 points.setdefault(point, []).append(outcome)
+        own = {
+            g: {"group": float(i)} for i, g in enumerate(groups) if g in layer.scenario.model.groups
+        }
         return [
-            Trace(layer, quantity, dict(point), outcomes)
+            Trace(layer, quantity, dict(point) | place, outcomes, group)
             for quantity in layer.quantities
             for point, outcomes in points.items()
+            for group, place in (own or {"": {}}).items()
         ]
 
-    def split(self, layers: list[Layer], axes: list[str]) -> str | None:
+    def split(self, layers: list[Layer], axes: list[str], groups: list[str]) -> str | None:
         name = self.spec.panels
         swept = {name for layer in layers for name in layer.scenario.sweep}
+        swept |= {"group"} if groups else set()
         lists = ["show", "layers", *(["times"] if self.spec.kind == "distribution" else [])]
+        lists += ["size"] if self.spec.kind == "series" and "size" not in swept else []
         if name is None or name in lists:
             return "t" if name == "times" else None
         if name not in swept:
@@ -177,8 +237,8 @@ class _Planner(LayerReader):
             raise InputError(f"'{name}' is already along an axis", self.place("panels"))
         return name
 
-    def groups(
-        self, layers: list[Layer], traces: list[Trace], split: str | None
+    def partition(
+        self, layers: list[Layer], traces: list[Trace], split: str | None, groups: list[str]
     ) -> list[tuple[str, list[Trace]]]:
         """Each panel's generated title and traces."""
         spec, first = self.spec, layers[0]
@@ -190,16 +250,16 @@ class _Planner(LayerReader):
             having = [trace for trace in traces if split in trace.point]
             if spec.scenario and split not in self.changed:
                 having = [trace for trace in having if trace.layer is having[0].layer]
-            values = list(dict.fromkeys(_rounded(trace.point[split]) for trace in having))
+            values = list(dict.fromkeys(rounded(trace.point[split]) for trace in having))
             members: dict[float, list[Trace]] = {value: [] for value in values}
             for trace in traces:
-                for value in [_rounded(trace.point[split])] if split in trace.point else values:
+                for value in [rounded(trace.point[split])] if split in trace.point else values:
                     members.get(value, []).append(trace)
-            return [(wording.point_text({split: v}), group) for v, group in members.items()]
+            return [(wording.point_text({split: v}, groups), each) for v, each in members.items()]
         if spec.panels == "layers":
             titles = (layer_name(layer, layers) for layer in layers)
-            groups = ([trace for trace in traces if trace.layer is layer] for layer in layers)
-            return list(zip(titles, groups, strict=True))
+            parts = ([trace for trace in traces if trace.layer is layer] for layer in layers)
+            return list(zip(titles, parts, strict=True))
         if spec.panels == "show":
             return [
                 (quantity.label, [t for t in traces if _goes_with(t, first, index)])
@@ -222,18 +282,25 @@ class _Planner(LayerReader):
                 picked = [layer.scenario.runs[run].point[name] for run in runs]
             outcomes = [outcome for outcome in outcomes if outcome.point.get(name) in picked]
         by_hand = any(_is_plain(expr) for expr in (x, y) if expr is not None)
-        return Mark(x, y, mark.label, outcomes[:1] if len(outcomes) > 12 else outcomes, by_hand)
+        of = mark.of and parse_measure(mark.of, layer.scenario, self.place(*path, "of"))
+        shown = {quantity.expr for each in layers for quantity in each.quantities}
+        if of and of not in shown and self.spec.kind != "tornado":
+            hint = suggest(mark.of or "", map(show, shown))
+            raise InputError(f"the figure does not show {mark.of}", self.place(*path, "of"), hint)
+        outcomes = outcomes[:1] if len(outcomes) > 12 else outcomes
+        label = mark.label if by_hand else self.still_true(mark.label)
+        return Mark(x, y, label, outcomes, by_hand, of or None, mark.legend)
 
-    def span(self, axis: str) -> Span | None:
-        texts, place = getattr(self.spec, f"{axis}_range"), self.place(f"{axis}_range")
+    def span(self, texts: list[str] | None, log: bool, *path: Key) -> Span | None:
         if texts is None:
             return None
+        place = self.place(*path)
         low, high = (constant(text, place, "the range") for text in texts)
         if low >= high:
             raise InputError("a range goes from its lower end to its higher", place)
         if not max(1e-9 * abs(low), 1e-290) < high - low < 1e300:
             raise InputError("this range is too narrow or too wide to draw", place)
-        if low <= 0 and getattr(self.spec, f"log_{axis}"):
+        if low <= 0 and log:
             raise InputError("a logarithmic axis must start above 0", place)
         return low, high
 
@@ -252,7 +319,7 @@ class _Planner(LayerReader):
         where = inherited | slider.where
         outcomes = self.results.outcomes(name, where, self.place("slider", "where"))
         shown = self.spec.show or (self.spec.layers[0].show if not self.spec.scenario else [])
-        quantities = self.quantities(shown or scenario.model.compartments, scenario, "show")
+        quantities = self.quantities(shown or scenario.model.compact.compartments, scenario, "show")
         layer = replace(first, scenario=scenario, outcomes=outcomes, quantities=quantities)
         if spare := [swept for swept in layer.free if swept != slider.over]:
             example = ", ".join(f"{swept}: {layer.values(swept)[0]:g}" for swept in spare)
@@ -267,13 +334,13 @@ def layer_name(layer: Layer, layers: list[Layer]) -> str:
         return layer.label
     parts = []
     if any(other.scenario is not layer.scenario for other in layers):
-        parts.append(layer.scenario.spec.title or layer.scenario.name)
+        parts.append(layer.title)
     narrowed = {name for other in layers for name in other.picked} - set(layer.free)
     point = {name: v for name, v in layer.outcomes[0].point.items() if name in narrowed}
     return ", ".join(filter(None, [*parts, wording.point_text(point)]))
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     """So that a range's 0.3 meets another sweep's 0.1 * 3."""
     return float(f"{value:.12g}")
 

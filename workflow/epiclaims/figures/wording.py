@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from epiclaims.model.expressions import (
     COMPARISONS,
@@ -14,9 +14,18 @@ from epiclaims.model.expressions import (
     Op,
     walk,
 )
+from epiclaims.model.flows import Model, plain_name
 from epiclaims.model.scenario import Scenario
 
 PROBABILITY = "probability"
+STATED = "Stated"
+INDICES = {
+    "elasticity": "elasticity",
+    "prcc": "partial rank correlation",
+    "sobol": "first-order Sobol index",
+    "sobol_total": "total Sobol index",
+}
+NUMBER = "number"
 SHARE = "share of the population"
 
 _LETTERS = (
@@ -57,16 +66,27 @@ _PHRASES = {
     ("period", 1): "period of {}",
     ("lyapunov", 0): "Lyapunov exponent",
     ("fitted", 1): "fitted {}",
+    ("total", 1): "cumulative {}",
+    ("endemic", 1): "endemic {}",
+    ("endemic_count", 0): "number of endemic equilibria",
+    ("elasticity", 2): "elasticity of {} to {}",
+    ("prcc", 2): "PRCC of {} with {}",
+    ("sobol", 2): "first-order Sobol index of {1} for {0}",
+    ("sobol_total", 2): "total Sobol index of {1} for {0}",
 }
 _TIMES = ("argmax", "argmin", "first", "crossing", "extinction_time", "period")
 _KEEP_UNIT = (
     "max", "min", "abs", "final", "at", "average", "swing", "sd", "step_sd", "step_partial_sd",
-    "mean", "quantile", "equilibrium", "previous",
+    "mean", "quantile", "equilibrium", "previous", "endemic", "during", "given",
 )  # fmt: skip
 
 
 def symbol(name: str) -> str:
     """`beta` as β, `I0` as I₀ and `mu_h` as μₕ, where Unicode has the subscript."""
+    if "->" in name:
+        return re.sub(r"[^\W\d]\w*(?![^\[]*\])", lambda m: symbol(m[0]), name).replace("->", "→")
+    if "[" in name[1:]:
+        return symbol(name[: name.index("[")]) + name[name.index("[") :]
     match = re.fullmatch(r"([^\W\d_]+)(?:_?(\d+)|_(\w+))?", name)
     if not match or not (len(match[1]) == 1 or match[1] in _GREEK):
         return name
@@ -93,9 +113,15 @@ def scientific(value: float, digits: int = 4) -> str:
     return mantissa[:-1] + scale if mantissa in ("1", "−1") else f"{mantissa}×{scale}"
 
 
-def point_text(point: Mapping[str, float]) -> str:
-    """As in `β = 0.02, I₀ = 3`."""
-    return ", ".join(f"{symbol(name)} = {exact(value)}" for name, value in point.items())
+def point_text(point: Mapping[str, float], groups: Sequence[str] = ()) -> str:
+    """As in `β = 0.02, I₀ = 3`. Given `groups`, the point's `group` is a position in them."""
+
+    def part(name: str, value: float) -> str:
+        if groups and name == "group":
+            return "Group " * groups[int(value)].isdigit() + groups[int(value)]
+        return f"{symbol(name)} = {exact(value)}"
+
+    return ", ".join(part(name, value) for name, value in point.items())
 
 
 def exact(value: float) -> str:
@@ -113,6 +139,10 @@ def formula(expr: Expr, within: int = 0) -> str:
             return symbol(name)
         case Call("R0", ()):
             return "R₀"
+        case Call("Reff", ()):
+            return "Rₜ"
+        case Call("list", args):
+            return f"[{', '.join(map(formula, args))}]" if len(list(walk(expr))) < 12 else "[…]"
         case Call(name, args):
             return f"{'P' if name == 'prob' else name}({', '.join(map(formula, args))})"
     rank = PRECEDENCE[expr.op]
@@ -180,8 +210,10 @@ def unit_of(expr: Expr, scenario: Scenario) -> str:
     match expr:
         case Name("t"):
             return time_unit(scenario)
-        case Name(name) if name in model.compartments or name == "N":
-            return model.spec.unit
+        case Name(name) if plain_name(name) in (*model.compact.compartments, "N"):
+            return count_unit(scenario)
+        case Call("total", _):
+            return count_unit(scenario)
         case Name(name) if name in model.derived:
             return unit_of(model.derived[name], scenario)
         case Call("prob", _):
@@ -193,13 +225,41 @@ def unit_of(expr: Expr, scenario: Scenario) -> str:
         case Op("+" | "-", args):
             units = {unit_of(arg, scenario) for arg in args if not isinstance(arg, Number)}
             return units.pop() if len(units) == 1 else ""
-        case Op("/", (top, Name("N"))) if unit_of(top, scenario) == model.spec.unit:
-            return SHARE
+        case Op("/", (top, Name(name))) if plain_name(name) == "N":
+            if unit_of(top, scenario) == count_unit(scenario):
+                return SHARE if name == "N" else "share of the group"
     return ""
 
 
+def count_unit(scenario: Scenario) -> str:
+    """What the compartments count: people, unless the study or the model says otherwise."""
+    spec = scenario.model.spec
+    if "unit" in spec.model_fields_set:
+        return spec.unit
+    if len(populations(scenario.model)) > 1:
+        return NUMBER
+    whole = sum(scenario.runs[0].initial)
+    return SHARE if scenario.spec.traits.deterministic and abs(whole - 1) < 0.02 else spec.unit
+
+
+def populations(model: Model) -> list[set[str]]:
+    """The sets of compartments that flows join, such as hosts and vectors. Counters are in none."""
+    compact = model.compact
+    joined = {name: {name} for name in compact.individuals}
+    for flow in compact.flows:
+        union = set().union(*(joined.get(plain_name(name), ()) for name in flow.net))
+        joined |= dict.fromkeys(union, union)
+    left = {plain_name(name) for flow in compact.flows for name in flow.takes}
+    distinct = list({id(members): members for members in joined.values()}.values())
+    return [members for members in distinct if members & left] or distinct
+
+
 def with_unit(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit and unit.lower() not in label.lower() else label
+    return (
+        f"{label} ({unit})"
+        if unit not in ("", NUMBER) and unit.lower() not in label.lower()
+        else label
+    )
 
 
 def listed(items: Iterable[str]) -> str:

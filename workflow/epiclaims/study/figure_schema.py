@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -9,8 +10,10 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from epiclaims.study.fields import Formula, Name, Several, Strict, Text, Whole, one_of, problem
 
 Kind = Literal[
-    "series", "sweep", "phase", "cobweb", "bifurcation", "distribution", "lattice", "map", "fit"
-]
+    "series", "sweep", "phase", "cobweb", "bifurcation", "distribution", "lattice", "map", "fit",
+    "tornado", "equilibria",
+]  # fmt: skip
+Index = Literal["elasticity", "prcc", "sobol", "sobol_total"]
 Style = Literal["solid", "dashed", "dotted", "points"]
 Band = Literal["sd", "quantiles", "none"]
 
@@ -23,19 +26,29 @@ _Show = Annotated[
 ]
 _Range = Annotated[list[Formula], Field(min_length=2, max_length=2)]
 
+_SPREADS = {
+    "sd": ["sd({})"],
+    "quantiles": ["quantile({}, 0.025)", "quantile({}, 0.975)"],
+    "none": [],
+}
 _WITH_AXES = tuple(kind for kind in get_args(Kind) if kind != "lattice")
-_LAYERED = ("series", "sweep", "phase", "distribution")
+_LAYERED = ("series", "sweep", "phase", "distribution", "tornado", "equilibria")
 # The keys that only some kinds read.
 KIND_KEYS: dict[str, tuple[str, ...]] = {
     "show": tuple(kind for kind in get_args(Kind) if kind not in ("phase", "lattice", "fit")),
     **dict.fromkeys(("layers", "label", "style"), _LAYERED),
-    "x": ("sweep", "map", "bifurcation", "phase"),
+    "x": ("sweep", "map", "bifurcation", "phase", "equilibria"),
+    "over": ("sweep", "equilibria"),
     "y": ("map", "phase"),
-    **dict.fromkeys(("x_label", "y_label", "x_range", "y_range", "marks"), _WITH_AXES),
-    **dict.fromkeys(("log_x", "log_y"), tuple(k for k in _WITH_AXES if k != "cobweb")),
+    **dict.fromkeys(("x_label", "y_label", "x_range", "marks"), _WITH_AXES),
+    "y_range": tuple(kind for kind in _WITH_AXES if kind != "tornado"),
+    **dict.fromkeys(
+        ("log_x", "log_y"), tuple(kind for kind in _WITH_AXES if kind not in ("cobweb", "tornado"))
+    ),
     "panels": tuple(kind for kind in _WITH_AXES if kind != "fit"),
-    "band": ("series",),
-    "slider": ("series",),
+    "groups": ("series", "sweep"),
+    **dict.fromkeys(("band", "events", "slider"), ("series",)),
+    **dict.fromkeys(("index", "parameters"), ("tornado",)),
     "nullclines": ("phase",),
     "steps": ("cobweb",),
     "times": ("distribution", "lattice"),
@@ -63,6 +76,12 @@ class MarkSpec(Strict):
     y: Formula | None = Field(None, description="A number, or a one-number measure.")
     label: Text = Field("", description="What it marks.")
     where: _Where = Field({}, description="Only in the panels that show these swept values.")
+    of: Formula | None = Field(
+        None,
+        description="Only in the panels that show this expression; in a `tornado`, on the bar of "
+        "this parameter.",
+    )
+    legend: Text = Field("", description="Its name in the legend. Marks of one name look alike.")
 
     @model_validator(mode="after")
     def _placed(self) -> Self:
@@ -98,12 +117,22 @@ class FigureSpec(Strict):
     panels: Name | None = Field(
         None,
         description="One panel for each value of this swept name, or for each item of `show`, "
-        "`layers` or `times`. Other swept names become lines.",
+        "`layers` or `times`, or for each `group`. Other swept names become lines. With `size`, "
+        "series share a panel only if they are of one population and of like size.",
+    )
+    groups: Several[Text] = Field(
+        [], description="The groups to draw one by one, or `all`. Default: their total."
     )
     panel_labels: Several[Text] = Field([], description="A title for each panel.")
     columns: Whole | None = Field(None, ge=1, le=6, description="Panels in a row.")
     x: Formula | None = Field(
-        None, description="The swept name along the x axis; in a `phase` figure, an expression."
+        None,
+        description="The swept name along the x axis; for `phase` and `equilibria`, an expression.",
+    )
+    over: dict[Formula, _Range] = Field(
+        {},
+        max_length=1,
+        description="A parameter and its range, to be followed with no `sweep` in the scenario.",
     )
     y: Formula | None = Field(
         None, description="A `map`'s second swept name; in a `phase` figure, an expression."
@@ -114,11 +143,21 @@ class FigureSpec(Strict):
     y_range: _Range | None = Field(None, description="The ends of the y axis.")
     log_x: bool = Field(False, description="A logarithmic x axis.")
     log_y: bool = Field(False, description="A logarithmic y axis.")
-    marks: list[MarkSpec] = Field([], max_length=24, description="Reference lines and points.")
+    marks: list[MarkSpec] = Field([], max_length=60, description="Reference lines and points.")
     band: Annotated[Band, BeforeValidator(one_of(*get_args(Band)))] = Field(
         "sd",
         description="The spread drawn around a stochastic mean: one standard deviation, the "
-        "central 95% (`quantiles`), or none.",
+        "central 95% (`quantiles`, the default with `vary`), or none.",
+    )
+    events: bool = Field(False, description="Draw a line at the time of each event.")
+    index: Annotated[Index, BeforeValidator(one_of(*get_args(Index)))] | None = Field(
+        None, description="What a `tornado` draws. Default: `prcc` with `vary`, else `elasticity`."
+    )
+    parameters: Several[Formula] = Field(
+        [],
+        max_length=60,
+        description="A `tornado`'s bars. Default: the parameters of `vary`, or for elasticities "
+        "all that are given as numbers and have an effect.",
     )
     nullclines: bool = Field(True, description="Draw the nullclines, where the plane has them.")
     steps: Whole = Field(60, ge=1, le=2000, description="The most steps that a cobweb follows.")
@@ -143,7 +182,15 @@ class FigureSpec(Strict):
                 raise problem(f"a {self.kind} figure takes no '{key}'", hint, key)
         if self.scenario is None and not (self.layers and all(l.scenario for l in self.layers)):
             raise problem("the key 'scenario' is missing", "give it to the figure or to each layer")
+        if self.kind == "equilibria" and not self.over:
+            raise problem("the key 'over' is missing", "as in 'over: {beta: [0, 1]}'")
+        if self.kind == "sweep" and self.over and self.x:
+            raise problem("a sweep figure takes 'x' or 'over', not both", key="x")
         return self
+
+    def band_of(self, vary: Sized) -> Band:
+        """The band for a scenario with this `vary`. Draws are seldom spread evenly about a mean."""
+        return "quantiles" if vary and "band" not in self.model_fields_set else self.band
 
     def expressions(self) -> list[tuple[str, str]]:
         """Each expression that the figure evaluates, after the scenario it is evaluated in."""
@@ -156,12 +203,17 @@ class FigureSpec(Strict):
         if self.slider:
             first = next(pair for pair in drawn if pair[0])
             drawn.append((self.slider.scenario or first[0], first[1]))
-        return [
-            (scenario, text)
-            for scenario, show in drawn
-            if scenario
-            for text in (*(show.values() if isinstance(show, dict) else show), *everywhere)
-        ]
+        forms = ["{}"]
+        if self.kind == "tornado":  # a run records the measure, whichever the parameter
+            forms = [f"{self.index or 'prcc'}({{}}, {[*self.parameters, 't'][0]})"]
+        elif "band" in self.model_fields_set:
+            forms += _SPREADS[self.band]
+        found = []
+        for scenario, show in drawn:
+            texts = show.values() if isinstance(show, dict) else show
+            asked = [*(form.format(text) for text in texts for form in forms), *everywhere]
+            found += [(scenario, text) for text in asked if scenario]
+        return found
 
     def scenarios(self) -> list[str]:
         """The scenarios whose tables the figure is drawn from."""

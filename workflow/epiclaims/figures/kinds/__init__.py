@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from epiclaims.figures.baseline import add_baseline, matched
 from epiclaims.figures.chart import Chart
-from epiclaims.figures.kinds import curves, fit, grids, planes
+from epiclaims.figures.kinds import curves, equilibria, fit, grids, planes, tornado
 from epiclaims.figures.plan import Plan
 
 _KINDS: dict[str, Callable[[Plan], Chart]] = {
@@ -16,8 +17,17 @@ _KINDS: dict[str, Callable[[Plan], Chart]] = {
     "lattice": grids.lattice,
     "map": grids.parameter_map,
     "fit": fit.fit,
+    "tornado": tornado.tornado,
+    "equilibria": equilibria.equilibria,
 }
 
 
-def chart_of(plan: Plan) -> Chart:
-    return _KINDS[plan.spec.kind](plan)
+def chart_of(plan: Plan, baseline: Plan | None = None) -> Chart:
+    """`baseline` is the plan of the same figure without the overrides."""
+    kind = _KINDS[plan.spec.kind]
+    if plan.by_size:
+        plan = curves.split_by_size(plan)
+    chart = kind(plan)
+    if baseline and plan.has_baseline:
+        add_baseline(chart, kind(matched(baseline, plan)), plan)
+    return chart

@@ -1,5 +1,6 @@
 """What the kinds share: values with gaps, axis labels and marks."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,19 +9,38 @@ import numpy as np
 
 from epiclaims.analysis.estimates import Estimate
 from epiclaims.analysis.measures import Context
+from epiclaims.analysis.measures.language import measure_of
 from epiclaims.analysis.outcomes import Outcome
-from epiclaims.errors import Undefined
+from epiclaims.errors import InputError, Undefined
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel, Shape
 from epiclaims.figures.layers import Quantity
 from epiclaims.figures.palette import DASHES, INK
-from epiclaims.figures.plan import PanelPlan, Plan, Trace
-from epiclaims.model.expressions import Expr
+from epiclaims.figures.plan import Mark, PanelPlan, Plan, Trace
+from epiclaims.model.expressions import Call, Expr, walk
 from epiclaims.model.run import Floats
 from epiclaims.model.scenario import Scenario
 
-_RULE = Look("#555555", width=0.7, dash=DASHES["dashed"])
-_SPOT = Look(INK, width=0, marker="D", size=4.2)
+_BETWEEN_ROWS = (
+    "max",
+    "min",
+    "argmax",
+    "argmin",
+    "crossing",
+    "ever",
+    "always",
+    "total",
+    "integral",
+)
+_SIDE_BY_SIDE = 256
+_MARKS = [
+    (Look("#555555", 0.7, DASHES[dash]), Look(INK, 0, marker=marker, size=4.2, hollow=hollow))
+    for dash, marker, hollow in (
+        ("dashed", "D", False),
+        ("dotted", "o", True),
+        ("dash-dot", "s", True),
+    )
+]
 
 
 def finite(values: Any) -> Floats:
@@ -37,10 +57,19 @@ def over_time(outcome: Outcome, expr: Expr, panel: Panel | None = None) -> Float
         return np.full(len(outcome.run.times), np.nan)
 
 
+def varied(outcome: Outcome, name: str, value: float, expr: Expr, panel: Panel) -> Estimate:
+    """As `estimate`, with a parameter at another value, at which the model may not run."""
+    try:
+        return estimate(outcome.varied({name: value}), expr, panel)
+    except (InputError, Undefined) as reason:
+        panel.note = getattr(reason, "cause", str(reason))
+        return Estimate(np.nan)
+
+
 def estimate(outcome: Outcome, expr: Expr, panel: Panel | None = None) -> Estimate:
     """A one-number measure, which is NaN where it is undefined or infinite."""
     try:
-        value = Estimate.of(Context(outcome, in_time=False).value(expr))
+        value = Context(outcome, in_time=False).estimate(expr)
     except Undefined as reason:
         if panel:
             panel.note = str(reason)
@@ -48,11 +77,32 @@ def estimate(outcome: Outcome, expr: Expr, panel: Panel | None = None) -> Estima
     return value if np.isfinite(value.value) else Estimate(np.nan)
 
 
+def estimates(
+    outcomes: Sequence[Outcome], expr: Expr, panel: Panel | None = None
+) -> list[Estimate]:
+    """As `estimate`. Many runs that must be read between their rows are solved side by side."""
+    between = any(
+        isinstance(e, Call) and e.name in _BETWEEN_ROWS and measure_of(e) for e in walk(expr)
+    )
+    if len(outcomes) < 32 or not between or not outcomes[0].is_single or outcomes[0].run.spec.fit:
+        return [estimate(outcome, expr, panel) for outcome in outcomes]
+    from epiclaims.analysis.measures.many import Runs
+
+    found = []
+    for start in range(0, len(outcomes), _SIDE_BY_SIDE):
+        runs = Runs([outcome.run for outcome in outcomes[start : start + _SIDE_BY_SIDE]])
+        found += [Estimate(value) for value in finite(runs.numbers(expr))]
+        if panel and runs.reason:
+            panel.note = runs.reason
+    return found
+
+
 def element(
     trace: Trace, role: str, shape: Shape, look: Look, x: Floats, y: Floats, **more: Any
 ) -> Element:
     label = ": ".join(filter(None, (trace.layer.label, trace.quantity.label)))
-    return Element(role, shape, look, x, y, label, trace.layer.scenario.name, trace.point, **more)
+    point = trace.point | ({"group": trace.group} if trace.group else {})
+    return Element(role, shape, look, x, y, label, trace.layer.scenario.name, point, **more)
 
 
 def time_label(scenario: Scenario) -> str:
@@ -64,7 +114,10 @@ def value_label(quantities: Sequence[Quantity], titled: bool = False) -> str:
     units = {quantity.unit for quantity in quantities}
     unit = units.pop() if len(units) == 1 else ""
     alike = len({quantity.label for quantity in quantities}) == 1
-    if alike and not (titled and unit):
+    if alike and titled and not unit:
+        text = wording.heading(quantities[0].expr)
+        return text if text != quantities[0].label and len(text) <= 20 else ""
+    if alike and not titled:
         return quantities[0].axis_label
     if len({quantity.expr for quantity in quantities}) == 1 and not titled:
         return wording.with_unit(wording.heading(quantities[0].expr), unit)
@@ -73,35 +126,63 @@ def value_label(quantities: Sequence[Quantity], titled: bool = False) -> str:
 
 def new_panel(plan: Plan, planned: PanelPlan, x: str, y: str, tight: str = "") -> Panel:
     """A panel with its marks, and the figure's own labels and ranges in place of the defaults."""
-    spec = plan.spec
+    spec, shown = plan.spec, {trace.quantity.expr for trace in planned.traces}
+    own = plan.by_size or (spec.panels == "show" and any(mark.of for mark in spec.marks))
     panel = Panel(
         planned.title,
         Axis(spec.x_label or x, plan.x_range, spec.log_x, "x" in tight, spec.kind == "phase"),
-        Axis(spec.y_label or y, plan.y_range, spec.log_y, "y" in tight, from_zero=True),
+        Axis(spec.y_label or y, plan.y_range, spec.log_y, "y" in tight, from_zero=True, own=own),
     )
     for mark in planned.marks:
-        places = {
-            tuple(None if e is None else estimate(outcome, e).value for e in (mark.x, mark.y)): 0
-            for outcome in mark.outcomes
-        }
-        for place in places:
-            if not np.isnan([value for value in place if value is not None]).any():
-                at_x, at_y = np.array(place, dtype=float)[:, None]
-                shape: Shape = "rule" if None in place else "spot"
-                look = _RULE if shape == "rule" else _SPOT
-                # Under an override, a mark past the end of the run must not stretch the axes.
-                behind = plan.changed and mark.by_hand
-                mark_element = Element("mark", shape, look, at_x, at_y, mark.label, behind=behind)
-                panel.elements.append(mark_element)
+        if mark.of is None or mark.of in shown:
+            add_mark(plan, panel, mark)
+    levels = [e.series for e in panel.elements if e.series and not np.isnan(e.y[0])]
+    if (
+        levels
+        and all(re.fullmatch(r"[\d.]+ ?%", label) for label in levels)
+        and spec.kind == "series"
+    ):
+        panel.y = replace(panel.y, percent=True)
     return panel
 
 
+def add_mark(plan: Plan, panel: Panel, mark: Mark) -> None:
+    """Once for each value that it takes in the panel."""
+    legends = list(dict.fromkeys(each.legend for each in plan.spec.marks))
+    rule, spot = _MARKS[legends.index(mark.legend) % len(_MARKS)]
+    places = {
+        tuple(None if e is None else estimate(outcome, e).value for e in (mark.x, mark.y)): 0
+        for outcome in mark.outcomes
+    }
+    for place in places:
+        if np.isnan([value for value in place if value is not None]).any():
+            continue
+        x, y = np.array(place, dtype=float)[:, None]
+        shape: Shape = "rule" if None in place else "spot"
+        # Under an override, a mark past the end of the run must not stretch the axes.
+        behind = bool(plan.changes) and mark.by_hand
+        look = rule if shape == "rule" else spot
+        panel.elements.append(Element("mark", shape, look, x, y, mark.label, behind=behind))
+        if mark.legend:
+            alike = [each for each in plan.spec.marks if each.legend == mark.legend]
+            spots = [each.y is not None and each.x is not None for each in alike]
+            spots = [bool(each.of) for each in alike] if plan.spec.kind == "tornado" else spots
+            key = rule if not any(spots) else spot
+            panel.marks[mark.legend] = (
+                key if all(spots) else replace(key, width=0.7, dash=rule.dash)
+            )
+
+
 def new_chart(plan: Plan, panels: list[Panel], aspect: float | None = None) -> Chart:
-    for panel in panels:
+    told: dict[str, Look] = {}
+    for panel in sorted(panels, key=lambda panel: len(panel.keys)):
+        new = {name: look for name, look in panel.marks.items() if name not in told}
+        panel.keys |= new if plan.own_legends else panel.marks
+        told |= new
         panel.elements = [e for e in panel.elements if not _is_stranded(e, panel)]
         if plan.x_range and plan.spec.kind in ("series", "sweep", "bifurcation"):
             panel.elements = [_cropped(element, *plan.x_range) for element in panel.elements]
-    return Chart(panels, plan.spec.columns, aspect, own_legends=plan.spec.panels == "layers")
+    return Chart(panels, plan.spec.columns, aspect, own_legends=plan.own_legends)
 
 
 def _cropped(element: Element, low: float, high: float) -> Element:
@@ -112,8 +193,7 @@ def _cropped(element: Element, low: float, high: float) -> Element:
     kept = slice(max(start - 1, 0), end + 1)
     if element.shape == "scatter":
         kept = slice(np.searchsorted(element.x, low), np.searchsorted(element.x, high, "right"))
-    columns = {key: getattr(element, key) for key in ("x", "y", "low", "high")}
-    return replace(element, **{key: v[kept] for key, v in columns.items() if v is not None})
+    return element.part_of(kept)
 
 
 def _is_stranded(mark: Element, panel: Panel) -> bool:

@@ -1,31 +1,42 @@
 """The kinds that draw values against time, a swept name or a count."""
 
 from dataclasses import replace
+from itertools import combinations, pairwise
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from epiclaims.analysis.outcomes import Outcome
 from epiclaims.figures import wording
-from epiclaims.figures.chart import Chart, Look, Panel, Shape
+from epiclaims.figures.chart import Chart, Element, Look, Panel, Shape
 from epiclaims.figures.kinds.common import (
     element,
-    estimate,
+    estimates,
     finite,
     new_chart,
     new_panel,
     over_time,
     time_label,
     value_label,
+    varied,
 )
 from epiclaims.figures.layers import multiple_of
 from epiclaims.figures.looks import Looks
+from epiclaims.figures.needs import is_ensemble
 from epiclaims.figures.palette import GREY
 from epiclaims.figures.plan import SPREAD_LINES, PanelPlan, Plan, Trace
-from epiclaims.model.expressions import show
+from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, Number, names, show, walk
+from epiclaims.model.flows import group_of, plain_name
 from epiclaims.model.run import Floats
-from epiclaims.study.methods import DETERMINISTIC
 
 _BANDS = {"sd": "± 1 SD", "quantiles": "Central 95%"}
+_EVENT = Look(GREY, 0.5, opacity=0.5)
+_CENTRAL = (0.025, 0.975)
+_OF_A_RUN = (*FUNCTIONS, "total", "integral")
+_FLAT = 50
+"""A series this many times smaller than another is lost in its panel."""
+_MOST_EVENTS = 24
+_POINTS_OVER = 61
 _MOST_STEPS = 60
 _MOST_SAMPLES = 100
 _MOST_BARS = 500
@@ -40,14 +51,69 @@ def series(plan: Plan) -> Chart:
         panel.keys = looks.keys()
         for trace in planned.traces:
             look, outcome = looks.of(trace), trace.outcomes[0]
-            times, method = outcome.run.times, outcome.run.spec.method
-            values = over_time(outcome, trace.quantity.expr, panel)
-            if method not in DETERMINISTIC and looks.lines <= SPREAD_LINES:
+            values = over_time(outcome, trace.expr, panel)
+            if (ensemble := is_ensemble(outcome.scenario)) and looks.lines <= SPREAD_LINES:
                 _add_spread(plan, planned, panel, trace, look)
-            role = "value" if method in DETERMINISTIC else "mean"
-            panel.elements.append(element(trace, role, "line", look, times, values))
+            role = "mean" if ensemble else "value"
+            panel.elements.append(element(trace, role, "line", look, outcome.run.times, values))
+        if plan.spec.events:
+            _add_events(planned, panel)
         panels.append(panel)
     return new_chart(plan, panels)
+
+
+def split_by_size(plan: Plan) -> Plan:
+    """A panel for each population, and more where some series would lie flat beside the others."""
+    (whole,) = plan.panels
+    peaks: dict[Expr, float] = {}
+    for trace in whole.traces:
+        values = np.nan_to_num(over_time(trace.outcomes[0], trace.expr))
+        peaks[trace.quantity.expr] = max(peaks.get(trace.quantity.expr, 0), np.abs(values).max())
+    populations = wording.populations(plan.layers[0].scenario.model)
+    homes: dict[int, list[Expr]] = {}
+    for expr in sorted(peaks, key=peaks.__getitem__, reverse=True):
+        read = {plain_name(name) for name in names(expr)}
+        home = next((i for i, each in enumerate(populations) if read & each), 0)
+        homes.setdefault(home if len(populations) <= 3 else 0, []).append(expr)
+    panels = []
+    for home in sorted(homes):
+        cuts = _cuts([peaks[expr] for expr in homes[home]], 2 if len(homes) == 1 else 1)
+        for start, end in pairwise([0, *cuts, None]):
+            shown = homes[home][start:end]
+            traces = [trace for trace in whole.traces if trace.quantity.expr in shown]
+            panels.append(replace(whole, traces=traces))
+    return replace(plan, panels=panels)
+
+
+def _cuts(peaks: list[float], most: int) -> tuple[int, ...]:
+    """Where best to part some falling sizes, as seldom as leaves none of them flat."""
+    sizes = np.log([peak for peak in peaks if peak > 0] or [1])
+
+    def shortfalls(cuts: tuple[int, ...]) -> Floats:
+        return np.concatenate([part[0] - part for part in np.split(sizes, cuts)])
+
+    for count in range(most + 1):
+        best = min(combinations(range(1, len(sizes)), count), key=lambda c: shortfalls(c).sum())
+        if shortfalls(best).max() < np.log(_FLAT):
+            break
+    return best
+
+
+def _add_events(planned: PanelPlan, panel: Panel) -> None:
+    """If they are few, and at the same times for every line."""
+    outcomes = dict.fromkeys(trace.outcomes[0] for trace in planned.traces)
+    timetables = {tuple(_event_times(outcome)) for outcome in outcomes}
+    if len(timetables) == 1 and len(times := timetables.pop()) <= _MOST_EVENTS:
+        for time in filter(None, times):
+            x, y = np.array([[time], [np.nan]])
+            panel.elements.append(Element("event", "rule", _EVENT, x, y, behind=True))
+            panel.marks["Event"] = _EVENT
+
+
+def _event_times(outcome: Outcome) -> list[float]:
+    if outcome.run.triggers and outcome.is_single:
+        return list(outcome.trajectory.events)
+    return sorted({event.time for event in outcome.run.events})
 
 
 def _is_stepped(plan: Plan) -> bool:
@@ -60,48 +126,70 @@ def _is_stepped(plan: Plan) -> bool:
 
 
 def _add_spread(plan: Plan, planned: PanelPlan, panel: Panel, trace: Trace, look: Look) -> None:
-    outcome = trace.outcomes[0]
-    multiple = multiple_of(trace.quantity.expr, outcome.scenario)
-    if multiple is None:
-        return
-    name, times = multiple[0], outcome.run.times
-    factor = over_time(outcome, multiple[1])
-    index = outcome.run.model.compartments.index(name)
-    columns = {key: values[:, index] for key, values in outcome.columns.items()}
-    hue = (
-        look.colour if len({t.quantity.label for p in plan.panels for t in p.traces}) < 2 else GREY
-    )
-
-    if stored := outcome.detail("trajectories"):
-        paths = stored["value"][stored["compartment"] == name]
-        samples = stored["sample"][stored["compartment"] == name]
-        numbers = np.unique(samples)[:_MOST_SAMPLES]
-        faint = Look(look.colour, 0.45, opacity=min(0.55, 1.1 / np.sqrt(len(numbers))))
-        for number in numbers:
-            values = paths[samples == number] * factor
-            sample = element(trace, "sample", "line", faint, times, values, part=int(number))
-            panel.elements.append(sample)
+    outcome, times = trace.outcomes[0], trace.outcomes[0].run.times
+    several = len({t.quantity.label for p in plan.panels for t in p.traces}) > 1
+    hue = GREY if several or len({t.group for t in planned.traces}) > 1 else look.colour
+    runs = _single_runs(trace)
+    for number, values in runs.items():
+        faint = Look(look.colour, 0.45, opacity=min(0.55, 1.1 / np.sqrt(len(runs))))
+        panel.elements.append(element(trace, "sample", "line", faint, times, values, part=number))
         panel.keys.setdefault("Single runs", Look(hue, 0.5, opacity=0.6))
 
     # A second band of the same hue would only muddy the first.
-    rivals = [
+    first = next(
         other
         for other in planned.traces
-        if other.quantity.expr == trace.quantity.expr
+        if other.expr == trace.expr
         and all(other.point.get(swept, value) == value for swept, value in trace.point.items())
-        and not other.layer.scenario.spec.traits.deterministic
-    ]
-    if plan.spec.band == "none" or rivals[0] is not trace:
+        and is_ensemble(other.layer.scenario)
+    )
+    band = plan.spec.band_of(outcome.scenario.spec.vary)
+    if band == "none" or first is not trace:
         return
-    low, high = columns["q025"], columns["q975"]
-    if plan.spec.band == "sd":
-        low, high = np.maximum(columns["mean"] - columns["sd"], 0), columns["mean"] + columns["sd"]
-        if outcome.run.model.closed:
+    middle, low, high = _band(trace, band)
+    if not np.isnan(low + high).all():
+        wash = Look(look.colour, 0, opacity=0.2, filled=True)
+        panel.elements.append(
+            element(trace, "band", "band", wash, times, middle, low=low, high=high)
+        )
+        panel.keys.setdefault(_BANDS[band], replace(wash, colour=hue))
+
+
+def _single_runs(trace: Trace) -> dict[int, Floats]:
+    outcome = trace.outcomes[0]
+    stored, multiple = outcome.detail("trajectories"), multiple_of(trace.expr, outcome.scenario)
+    if not stored or not multiple:
+        return {}
+    name, times = multiple[0], outcome.run.times
+    rows = stored["compartment"] == plain_name(name)
+    if group := group_of(name):
+        rows &= np.char.replace(stored["group"].astype(str), ".0", "") == group.replace(".0", "")
+    samples, values = stored["sample"][rows], stored["value"][rows]
+    factor = over_time(outcome, multiple[1])
+    return {
+        int(number): values[samples == number].reshape(len(times), -1).sum(axis=1) * factor
+        for number in np.unique(samples)[:_MOST_SAMPLES]
+    }
+
+
+def _band(trace: Trace, band: str) -> tuple[Floats, Floats, Floats]:
+    """Its middle and its ends, which are NaN unless the run recorded the spread."""
+    outcome, model = trace.outcomes[0], trace.layer.scenario.model
+    multiple = multiple_of(trace.expr, outcome.scenario)
+    subject, factor = (Name(multiple[0]), multiple[1]) if multiple else (trace.expr, Number(1))
+    middle = over_time(outcome, subject)
+    if any(isinstance(node, Call) and node.name not in _OF_A_RUN for node in walk(subject)):
+        low = high = middle * np.nan
+    elif band == "quantiles":
+        low, high = (over_time(outcome, Call("quantile", (subject, Number(q)))) for q in _CENTRAL)
+    else:
+        low, high = middle + np.outer([-1, 1], over_time(outcome, Call("sd", (subject,))))
+        if multiple:
+            low = np.maximum(low, 0)
+        if multiple and model.closed:
             high = np.minimum(high, outcome.columns["mean"].sum(axis=1))
-    wash = Look(look.colour, 0, opacity=0.2, filled=True)
-    middle, ends = columns["mean"] * factor, {"low": low * factor, "high": high * factor}
-    panel.elements.append(element(trace, "band", "band", wash, times, middle, **ends))
-    panel.keys.setdefault(_BANDS[plan.spec.band], replace(wash, colour=hue))
+    scale = over_time(outcome, factor)
+    return middle * scale, low * scale, high * scale
 
 
 def sweep(plan: Plan) -> Chart:
@@ -113,15 +201,22 @@ def sweep(plan: Plan) -> Chart:
         panel.keys = looks.keys()
         for trace in planned.traces:
             look = looks.of(trace)
+            if plan.over:
+                x = (np.geomspace if plan.spec.log_x else np.linspace)(*plan.over, _POINTS_OVER)
+                y = np.array(
+                    [varied(trace.outcomes[0], name, v, trace.expr, panel).value for v in x]
+                )
+                panel.elements.append(element(trace, "value", "line", look, x, y))
+                continue
             outcomes = sorted(trace.outcomes, key=lambda outcome: outcome.point.get(name, 0))
-            estimates = [estimate(outcome, trace.quantity.expr, panel) for outcome in outcomes]
-            y = np.array([e.value for e in estimates])
+            found = estimates(outcomes, trace.expr, panel)
+            y = np.array([e.value for e in found])
             if name not in outcomes[0].point:
                 level = element(trace, "level", "rule", look, np.array([np.nan]), y)
                 panel.elements.append(level)
                 continue
             x = np.array([outcome.point[name] for outcome in outcomes])
-            errors = finite([e.error for e in estimates])
+            errors = finite([e.error for e in found])
             if (errors > 0).any():
                 look = replace(look, marker=look.marker or "o", size=3.0, width=min(look.width, 1))
                 ends = {"low": y - errors, "high": y + errors}
@@ -143,7 +238,7 @@ def bifurcation(plan: Plan) -> Chart:
         panel.keys = looks.keys()
         for trace in planned.traces:
             outcomes = sorted(trace.outcomes, key=lambda outcome: outcome.point[name])
-            states = [np.unique(over_time(o, trace.quantity.expr, panel)) for o in outcomes]
+            states = [np.unique(over_time(o, trace.expr, panel)) for o in outcomes]
             x = np.repeat([o.point[name] for o in outcomes], [len(s) for s in states])
             size = float(np.clip(300 / len(outcomes), 0.7, 3))
             look = Look(looks.of(trace).colour, 0, marker="o", size=size)
@@ -185,7 +280,7 @@ def _bin_width(low: float, high: float) -> float:
 def _visible(trace: Trace, log: bool) -> tuple[Floats, Floats]:
     """Counts and their probabilities, without the tails that are too thin to see."""
     table = trace.outcomes[0].detail("distributions")
-    rows = (table["compartment"] == show(trace.quantity.expr)) & (table["time"] == trace.point["t"])
+    rows = (table["compartment"] == show(trace.expr)) & (table["time"] == trace.point["t"])
     counts, chances = table["count"][rows], table["probability"][rows]
     seen = counts[chances >= chances.max() * (1e-8 if log else 1e-5)]
     inside = (counts >= seen.min()) & (counts <= seen.max())
@@ -202,4 +297,5 @@ def _binned(counts: Floats, chances: Floats, breadth: float) -> tuple[Floats, Fl
 
 def _y_label(plan: Plan, planned: PanelPlan) -> str:
     titled = plan.spec.panels == "show" and planned.title == planned.traces[0].quantity.label
+    titled |= plan.by_size and len(plan.panels) > 1  # by its legend
     return value_label([trace.quantity for trace in planned.traces], titled)

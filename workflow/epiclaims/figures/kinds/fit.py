@@ -9,8 +9,9 @@ from epiclaims.figures import wording
 from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel
 from epiclaims.figures.kinds.common import new_panel, over_time, time_label
 from epiclaims.figures.looks import hue_of
-from epiclaims.figures.palette import GREY, INK, compartment_colours, spare_colours
+from epiclaims.figures.palette import GREY, INK, spare_colours
 from epiclaims.figures.plan import PanelPlan, Plan
+from epiclaims.model.expressions import Name
 
 _DATA = Look(INK, 0, marker="o", size=3.4)
 _ZERO = Element("zero", "rule", Look(GREY, 0.6), np.array([np.nan]), np.zeros(1))
@@ -40,14 +41,14 @@ def _pair(plan: Plan, planned: PanelPlan, column: str, text: str) -> tuple[Panel
         # An incidence has a value only for the period of each row.
         x, y = rows["time"], rows["fitted"]
         flow = model.flows[next(iter(counters.values()))[0]]
-        hue: str | None = compartment_colours(model.compartments)[[*flow.gives, *flow.takes][0]]
+        hue: str | None = hue_of(Name([*flow.gives, *flow.takes][0]), model)
     else:
         stored = over_time(outcome, expr)
         x, firsts = np.unique(np.concatenate([rows["time"], outcome.run.times]), return_index=True)
         y, hue = np.concatenate([rows["fitted"], stored])[firsts], hue_of(expr, model)
     curve, about = Look(hue or spare_colours()[0]), (column, scenario.name, trace.point)
 
-    unit = model.spec.unit if counters else wording.unit_of(expr, scenario)
+    unit = wording.count_unit(scenario) if counters else wording.unit_of(expr, scenario)
     name = column.replace("_", " ")
     label = wording.with_unit(wording.capital(name) if len(name) > 2 else name, unit)
     panel = new_panel(plan, planned, time_label(scenario), label)

@@ -7,7 +7,7 @@ from contourpy import contour_generator
 
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel, Scale
-from epiclaims.figures.kinds.common import element, estimate, new_chart, new_panel
+from epiclaims.figures.kinds.common import element, estimates, new_chart, new_panel
 from epiclaims.figures.palette import DASHES, INK, REGIONS, WHITE, compartment_colours, mix
 from epiclaims.figures.plan import Plan, Trace
 from epiclaims.model.expressions import Expr
@@ -34,7 +34,7 @@ def lattice(plan: Plan) -> Chart:
         scenario = trace.layer.scenario.name
         sites = Element("site", "cells", Look(), x, y, "", scenario, trace.point, cells=cells)
         axis = Axis(tight=True)
-        panels.append(Panel(planned.title, axis, axis, [sites], _patches(scale), scale))
+        panels.append(Panel(planned.title, axis, axis, [sites], _patches(scale), scale=scale))
     times = len({planned.traces[0].point["t"] for planned in plan.panels})
     columns_wanted = plan.spec.columns or (times if 1 < times <= 6 else None)
     return Chart(panels, columns_wanted, aspect=1.0, bare=True)
@@ -82,7 +82,7 @@ def _on_grid(
         for name in plan.axes
     )
     cells = np.full((len(y), len(x)), np.nan)
-    cells[up, across] = [estimate(outcome, expr, panel).value for outcome in trace.outcomes]
+    cells[up, across] = [each.value for each in estimates(trace.outcomes, expr, panel)]
     return x, y, cells
 
 

@@ -21,9 +21,8 @@ from epiclaims.figures.layers import Layer, multiple_of
 from epiclaims.figures.looks import Looks
 from epiclaims.figures.palette import DASHES, GREY, INK, compartment_colours, darken
 from epiclaims.figures.plan import PanelPlan, Plan, Trace
-from epiclaims.model.evaluate import evaluate
 from epiclaims.model.expressions import Call, Name, names
-from epiclaims.model.flows import Model
+from epiclaims.model.flows import Model, plain_name
 from epiclaims.model.run import Floats, Run
 
 _EDGE = Look("#999999", width=0.7)
@@ -58,7 +57,7 @@ def _portrait(plan: Plan, planned: PanelPlan) -> Panel:
 def _start_names(layer: Layer) -> list[str]:
     """The swept names that no rate depends on, which only move the start."""
     model = layer.scenario.model
-    read = set().union(*map(names, model.rates))
+    read = set(model.rate_program.inputs)
     for name in reversed(model.parameters):
         read |= names(model.definitions[name].expr) if name in read else set()
     return [name for name in layer.scenario.sweep if name not in read]
@@ -66,7 +65,7 @@ def _start_names(layer: Layer) -> list[str]:
 
 def _rule(run: Run) -> tuple[float, ...]:
     """All that the flow field depends on."""
-    read = set().union(*map(names, run.model.rates))
+    read = run.model.rate_program.inputs
     total = float(f"{sum(run.initial):.10g}") if run.model.closed else 0.0
     return (total, *(value for name, value in run.parameters.items() if name in read))
 
@@ -76,9 +75,11 @@ def _add_structure(plan: Plan, panel: Panel, trace: Trace, outcomes: list[Outcom
     assert trace.layer.across
     run, model = outcomes[0].run, trace.layer.scenario.model
     axes = [multiple_of(q.expr, trace.layer.scenario) for q in (trace.layer.across, trace.quantity)]
-    if not (axes[0] and axes[1]) or axes[0][0] == axes[1][0] or run.events:
+    if not (axes[0] and axes[1]) or axes[0][0] == axes[1][0] or run.spec.events:
         return
     pair = (axes[0][0], axes[1][0])
+    if not set(pair) <= set(model.compartments):  # a total of groups or stages fixes no rates
+        return
     scale = np.array([estimate(outcomes[0], axis[1]).value for axis in axes if axis])
     total, rest = sum(run.initial), [name for name in model.compartments if name not in pair]
     if not (scale > 0).all():
@@ -94,7 +95,10 @@ def _add_structure(plan: Plan, panel: Panel, trace: Trace, outcomes: list[Outcom
         reach = np.nanmax([(np.nanmax(e.x), np.nanmax(e.y)) for e in orbits], axis=0) / scale
         reach = np.full(2, total) if model.closed else 1.1 * reach
         for index, name, piece in _nullclines(run, pair, reach):
-            colour = darken(compartment_colours(model.compartments)[name], 0.6 * (name == pair[1]))
+            colour = darken(
+                compartment_colours(model.compact.compartments)[plain_name(name)],
+                0.6 * (name == pair[1]),
+            )
             look = Look(colour, 1.0, DASHES["dashed" if name == pair[0] else "dash-dot"])
             label = f"{wording.symbol(name)} nullcline"
             x, y = piece * scale[:, None]
@@ -144,14 +148,11 @@ def _nullclines(
 
 def net_change(model: Model, name: str, values: Mapping[str, float | Floats]) -> Floats | None:
     """Inflow less outflow of a compartment, if `values` holds all that they read."""
-    column = model.compartments.index(name)
-    terms = [
-        (c[column], r) for c, r in zip(model.stoichiometry, model.rates, strict=True) if c[column]
-    ]
-    if not all(names(rate) <= values.keys() for _, rate in terms):
+    program = model.program([model.net_rates(model.flows)[name]])
+    if not program.inputs <= values.keys():
         return None
     with np.errstate(all="ignore"):
-        return finite(sum(count * evaluate(rate, values) for count, rate in terms))
+        return finite(program.evaluate(values)[0])
 
 
 def cobweb(plan: Plan) -> Chart:

@@ -1,0 +1,52 @@
+"""Branches of equilibria along a parameter: solid where stable, and dashed where not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epiclaims.errors import InputError, Undefined
+from epiclaims.figures import wording
+from epiclaims.figures.chart import Chart, Element, Look, Panel
+from epiclaims.figures.kinds.common import element, finite, new_chart, new_panel, value_label
+from epiclaims.figures.looks import Looks
+from epiclaims.figures.palette import DASHES, GREY
+from epiclaims.figures.plan import PanelPlan, Plan
+
+
+def equilibria(plan: Plan) -> Chart:
+    return new_chart(plan, [_panel(plan, planned) for planned in plan.panels])
+
+
+def _panel(plan: Plan, planned: PanelPlan) -> Panel:
+    from epiclaims.analysis.theory.branches import branches
+
+    assert plan.over
+    (name,), across = plan.axes, plan.layers[0].across
+    x_label = across.axis_label if across else wording.symbol(name)
+    panel = new_panel(plan, planned, x_label, value_label([t.quantity for t in planned.traces]))
+    looks = Looks(plan, planned)
+    panel.keys = {label: replace(look, dash=()) for label, look in looks.keys().items()}
+    endemic: list[Element] = []
+    for trace in planned.traces:
+        colour = looks.of(trace).colour
+        try:
+            for part, branch in enumerate(branches(trace.outcomes[0].run, name, *plan.over)):
+                role = "stable" if branch.stable else "unstable"
+                look = Look(colour, dash=DASHES["solid" if branch.stable else "dashed"])
+                x = branch.evaluate(across.expr) if across else branch.values
+                y = branch.evaluate(trace.expr)
+                line = element(trace, role, "line", look, finite(x), finite(y), part=part)
+                panel.elements.append(line)
+                endemic += [line] * branch.endemic
+                key = look if len(planned.traces) == 1 else replace(look, colour=GREY)
+                panel.keys[role.capitalize()] = key
+        except (InputError, Undefined) as reason:
+            panel.note = getattr(reason, "cause", str(reason))
+    if endemic and not (plan.x_range or plan.changes or across or plan.spec.log_x):
+        # Far beyond the last endemic state there is only a flat line to see.
+        marks = [e for e in panel.elements if e.role == "mark"]
+        low, high = plan.over
+        end = np.nanmax(np.concatenate([element.x for element in (*endemic, *marks)]))
+        if low < end < low + (high - low) / 2:
+            panel.x = replace(panel.x, span=(low, low + 1.3 * (end - low)))
+    return panel
