@@ -128,7 +128,7 @@ claims:
     section: "1.1"
     says: Until the cap, the infected grow exponentially.
     scenario: exponential
-    label: largest gap
+    label: the largest gap
     measure: max(abs(I - min(I0 * (1 + beta)^t, N)))
     equals: 0
     within: 1e-6
@@ -137,6 +137,7 @@ claims:
     section: "1.1"
     says: Everyone is infected on day 178.
     scenario: exponential
+    label: the day when all are infected
     measure: first(S <= 0)
     equals: 178
 
@@ -146,9 +147,9 @@ claims:
     scenario: exponential-sweep
     where: {beta: 0.02}
     values:
-      one: {where: {I0: 1}, measure: "at(I, 100) - at(I, 99)", label: cases on day 100 from 1}
-      six: {where: {I0: 6}, measure: "at(I, 100) - at(I, 99)", label: from 6}
-      nine: {where: {I0: 9}, measure: "at(I, 100) - at(I, 99)", label: from 9}
+      one: {where: {I0: 1}, measure: "at(I, 100) - at(I, 99)", label: day 100's cases at I₀ = 1}
+      six: {where: {I0: 6}, measure: "at(I, 100) - at(I, 99)", label: those at I₀ = 6}
+      nine: {where: {I0: 9}, measure: "at(I, 100) - at(I, 99)", label: those at I₀ = 9}
     holds: one < six < nine
 
   - id: more-seeds-sooner
@@ -157,9 +158,9 @@ claims:
     scenario: exponential-sweep
     where: {beta: 0.02}
     values:
-      one: {where: {I0: 1}, measure: first(S <= 0), label: day from 1 case}
-      six: {where: {I0: 6}, measure: first(S <= 0), label: from 6}
-      nine: {where: {I0: 9}, measure: first(S <= 0), label: from 9}
+      one: {where: {I0: 1}, measure: first(S <= 0), label: the day at I₀ = 1}
+      six: {where: {I0: 6}, measure: first(S <= 0), label: that at I₀ = 6}
+      nine: {where: {I0: 9}, measure: first(S <= 0), label: that at I₀ = 9}
     holds: nine < six < one
 
   - id: beta-steepens
@@ -168,9 +169,10 @@ claims:
     scenario: exponential-sweep
     where: {I0: 3}
     values:
-      low: {where: {beta: 0.0067}, measure: max(I - previous(I)), label: most cases a day at 0.0067}
-      middle: {where: {beta: 0.04}, measure: max(I - previous(I)), label: at 0.04}
-      high: {where: {beta: 0.06}, measure: max(I - previous(I)), label: at 0.06}
+      low: {where: {beta: 0.0067}, measure: max(I - previous(I)),
+        label: the most cases a day at β = 0.0067}
+      middle: {where: {beta: 0.04}, measure: max(I - previous(I)), label: those at 0.04}
+      high: {where: {beta: 0.06}, measure: max(I - previous(I)), label: those at 0.06}
     holds: low < middle < high
 
   - id: third-of-beta
@@ -178,8 +180,8 @@ claims:
     says: A third of the first cases still infects everyone within the year; a third of β does not.
     scenario: exponential-sweep
     values:
-      seeds: {where: {beta: 0.02, I0: 1}, measure: first(S <= 0), label: day with a third of I₀}
-      rate: {where: {beta: 0.0067, I0: 3}, measure: first(S <= 0), label: with a third of β}
+      seeds: {where: {beta: 0.02, I0: 1}, measure: first(S <= 0), label: the day with a third of I₀}
+      rate: {where: {beta: 0.0067, I0: 3}, measure: first(S <= 0), label: that with a third of β}
     holds: seeds <= 365 < rate
 
   - id: start-day-shift
@@ -187,14 +189,15 @@ claims:
     says: Starting D days later infects everyone D days later.
     scenario: late-start
     values:
-      prompt: {scenario: exponential, measure: first(S <= 0), label: day with no delay}
-      late: {measure: first(S <= 0) - D, label: day less the delay}
+      prompt: {scenario: exponential, measure: first(S <= 0), label: the day with no delay}
+      late: {measure: first(S <= 0) - D, label: the day less the delay}
     holds: late == prompt
 
   - id: exponential-crossing
     section: "1.4"
     says: In the first model, S and I are equal at about day 150.
     scenario: exponential
+    label: the day when I passes S
     measure: first(I >= S)
     equals: 150
     within: 10%
@@ -203,6 +206,7 @@ claims:
     section: "1.4"
     says: With contact, they are equal on day 175.
     scenario: contact
+    label: the day when I passes S with contact
     measure: first(I >= S)
     equals: 175
 
@@ -210,6 +214,7 @@ claims:
     section: "1.4"
     says: The first model infects everyone at about day 160.
     scenario: exponential
+    label: the day when all are infected
     measure: first(S <= 0)
     equals: 160
     within: 10%
@@ -224,7 +229,7 @@ claims:
     says: With contact, infecting everyone takes more than 400 days.
     scenario: contact
     values:
-      day: {measure: first(S < 0.5)}
+      day: {measure: first(S < 0.5), label: the day when all are infected with contact}
     holds: day > 400
 
   - id: beta-outweighs-seeds
@@ -232,8 +237,8 @@ claims:
     says: With contact too, tripling β does more than tripling the first cases.
     scenario: contact-sweep
     values:
-      rate: {where: {beta: 0.06, I0: 3}, measure: first(S < 0.5), label: day with 3β}
-      seeds: {where: {beta: 0.02, I0: 9}, measure: first(S < 0.5), label: with 3I₀}
+      rate: {where: {beta: 0.06, I0: 3}, measure: first(S < 0.5), label: the day with 3β}
+      seeds: {where: {beta: 0.02, I0: 9}, measure: first(S < 0.5), label: that with 3I₀}
     holds: rate < seeds
 
   - id: seeds-steepen
@@ -242,8 +247,8 @@ claims:
     scenario: contact-sweep
     where: {beta: 0.02}
     values:
-      one: {where: {I0: 1}, measure: "at(I, 1) - I0", label: first day's cases from 1}
-      nine: {where: {I0: 9}, measure: "at(I, 1) - I0", label: from 9}
+      one: {where: {I0: 1}, measure: "at(I, 1) - I0", label: the first day's cases at I₀ = 1}
+      nine: {where: {I0: 9}, measure: "at(I, 1) - I0", label: those at I₀ = 9}
     holds: nine > one
     reason: We read this as the slope on a given early day.
 
@@ -256,7 +261,7 @@ claims:
     values:
       one: {where: {I0: 1}, measure: max(I - previous(I))}
     across: max
-    label: largest relative gap
+    label: the largest relative gap
     measure: abs(max(I - previous(I)) / (beta * N / 4) - 1)
     equals: 0
     within: 0.01
@@ -266,6 +271,7 @@ claims:
     says: At β = 0.04 the first model infects everyone in about 100 days.
     scenario: exponential-sweep
     where: {beta: 0.04, I0: 3}
+    label: the day when all are infected
     measure: first(S <= 0)
     equals: 100
     within: 10%
@@ -276,7 +282,7 @@ claims:
     scenario: contact-sweep
     where: {beta: 0.04, I0: 3}
     values:
-      left: {measure: "at(S, 300)", label: people left on day 300}
+      left: {measure: "at(S, 300)", label: the people left on day 300}
     holds: left < 0.5
     reason: The curve only approaches N, so we read this as saying that it is over by then.
 
@@ -286,6 +292,7 @@ claims:
     says: Less than half a person is left well before that, from day 219.
     scenario: contact-sweep
     where: {beta: 0.04, I0: 3}
+    label: the day when all are infected
     measure: first(S < 0.5)
     equals: 219
 
@@ -294,8 +301,8 @@ claims:
     says: β = 0.001 does not infect everyone in two years, but does in the end.
     scenario: contact-slow
     values:
-      infected: {measure: "at(I, 730)", label: infected after two years}
-      day: {measure: first(S < 0.5), label: day when all are}
+      infected: {measure: "at(I, 730)", label: the infected after two years}
+      day: {measure: first(S < 0.5), label: the day when all are}
     holds: infected < 99.5 and day <= 10000
 
   - id: small-gamma-infects-all
@@ -303,6 +310,7 @@ claims:
     says: While γ is small, everyone is infected in the end.
     scenario: sis-long
     where: {gamma: 0.001}
+    label: the most infected
     measure: max(I)
     equals: 100
     expect: refuted
@@ -319,7 +327,7 @@ claims:
     scenario: sis
     where: {gamma: 0.006}
     values:
-      level: {measure: equilibrium(I), label: infected in the end}
+      level: {measure: equilibrium(I), label: the infected in the end}
     holds: level < 99.5
 
   - id: never-cross
@@ -328,7 +336,7 @@ claims:
     scenario: sis-long
     where: {gamma: 0.013}
     values:
-      lead: {measure: min(S - I), label: least lead of S at γ = 0.013}
+      lead: {measure: min(S - I), label: the least lead of S at γ = 0.013}
       limit: {measure: equilibrium(S) - equilibrium(I), label: its lead in the end}
       day: {scenario: sis, where: {gamma: 0.009}, measure: first(I >= S)}
     holds: lead > 0 and limit > 0
@@ -340,6 +348,7 @@ claims:
     says: The γ = 0.009† of his Figure 8c is not quite large enough, since the curves cross on day 469.
     scenario: sis
     where: {gamma: 0.009}
+    label: the day when I passes S at γ = 0.009
     measure: first(I >= S)
     equals: 469
 
@@ -348,9 +357,9 @@ claims:
     says: For γ = 0.013, 0.02 and 0.04, S settles at 65, 100 and 100.
     scenario: sis-long
     values:
-      a: {where: {gamma: 0.013}, measure: final(S), label: S at 0.013}
-      b: {where: {gamma: 0.02}, measure: final(S), label: at 0.02}
-      c: {where: {gamma: 0.04}, measure: final(S), label: at 0.04}
+      a: {where: {gamma: 0.013}, measure: final(S), label: S at γ = 0.013}
+      b: {where: {gamma: 0.02}, measure: final(S), label: S at 0.02}
+      c: {where: {gamma: 0.04}, measure: final(S), label: S at 0.04}
     holds: max(abs(a - 65), abs(b - 100), abs(c - 100)) <= 0.5
 
   - id: stationary-formula
@@ -366,8 +375,8 @@ claims:
     says: The infection fades slowly at σ = 1, and quickly below it.
     scenario: sis
     values:
-      at: {where: {gamma: 0.02}, measure: final(I), label: infected after two years at σ = 1}
-      below: {where: {gamma: 0.04}, measure: final(I), label: at σ = 0.5}
+      at: {where: {gamma: 0.02}, measure: final(I), label: the infected after two years at σ = 1}
+      below: {where: {gamma: 0.04}, measure: final(I), label: those at σ = 0.5}
     holds: below < 0.5 < at < 3
 
   - id: flat-sigma
@@ -377,7 +386,7 @@ claims:
     values:
       gamma_flat: {across: argmin, measure: swing(S)}
       rate: {where: {gamma: 0.0194}, measure: beta}
-    label: σ of the flattest curve
+    label: the σ of the flattest curve
     measure: rate / gamma_flat
     equals: 1.03
 
@@ -387,7 +396,7 @@ claims:
     scenario: sis-long
     values:
       above: {where: {gamma: 0.019}, measure: equilibrium(S), label: S at σ = 1.05}
-      flat: {scenario: sis, where: {gamma: 0.0194}, measure: swing(S), label: change at 100/97}
+      flat: {scenario: sis, where: {gamma: 0.0194}, measure: swing(S), label: its change at 100/97}
       between: {where: {gamma: 0.0197}, measure: equilibrium(S), label: S at 1.015}
       below: {where: {gamma: 0.02}, measure: equilibrium(S), label: S at 1}
-    holds: above < 97 < between < 99.5 < below and flat < 1e-6
+    holds: above < 97 < between < 99.5 < below and flat == 0

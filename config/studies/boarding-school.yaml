@@ -48,6 +48,7 @@ claims:
     ours: true
     says: From one case on day 0, least squares gives a transmission rate of 1.669 a day.
     scenario: least-squares
+    label: the transmission rate
     measure: fitted(beta)
     equals: 1.669
 
@@ -55,6 +56,7 @@ claims:
     ours: true
     says: The same fit gives a recovery rate of 0.4435 a day.
     scenario: least-squares
+    label: the recovery rate
     measure: fitted(gamma)
     equals: 0.4435
 
@@ -63,7 +65,7 @@ claims:
     says: The fitted curve explains more than 90% of the variance in the number in bed.
     scenario: least-squares
     values:
-      percent: {measure: 100 * r_squared(), label: variance explained (%), decimals: 0}
+      percent: {measure: 100 * r_squared(), decimals: 0, label: the percentage explained}
       error: {measure: rmse(), label: root mean squared residual}
       reproduction: {measure: fitted(beta) / fitted(gamma), label: reproduction number}
     holds: percent > 90
@@ -74,7 +76,7 @@ claims:
     scenario: least-squares
     values:
       ill: {measure: N - final(S), decimals: 0}
-    label: boys ever infected
+    label: the boys ever infected
     measure: ill
     equals: 512
     within: 10%
@@ -98,7 +100,8 @@ claims:
       Fitted as negative-binomial counts, the recovery rate lies above its least-squares interval,
       and the model still infects over 10% more boys than fell ill.
     values:
-      counts: {scenario: counts, measure: fitted(gamma), label: negative-binomial estimate}
-      top: {scenario: least-squares, measure: fitted_high(gamma), label: least-squares upper end}
-      ill: {scenario: counts, measure: N - final(S), label: boys infected, decimals: 0}
+      counts: {scenario: counts, measure: fitted(gamma), label: the negative-binomial estimate}
+      top: {scenario: least-squares, measure: fitted_high(gamma),
+        label: the upper end of the interval}
+      ill: {scenario: counts, measure: N - final(S), decimals: 0, label: the boys infected}
     holds: counts > top and ill > 1.1 * 512

@@ -104,7 +104,7 @@ claims:
     where: {gamma: 0.006}
     values:
       fraction: {scenario: fractions, measure: i}
-    label: largest gap
+    label: the largest gap
     measure: max(abs(I - N * fraction))
     equals: 0
     within: 1e-9
@@ -115,7 +115,7 @@ claims:
     where: {b: 0, c: 500}
     values:
       lesson: {scenario: lesson, measure: I}
-    label: largest gap
+    label: the largest gap
     measure: max(abs(I - lesson))
     equals: 0
     within: 1e-4
@@ -126,7 +126,7 @@ claims:
     where: {gamma: 0}
     values:
       lesson: {scenario: lesson, measure: I}
-    label: largest gap
+    label: the largest gap
     measure: max(abs(I - lesson))
     equals: 0
     within: 1
@@ -137,7 +137,7 @@ claims:
     where: {gamma: 0.006}
     values:
       fleeting: {scenario: sirs, where: {b: 0.006, c: 500}, measure: I}
-    label: largest gap
+    label: the largest gap
     holds: max(abs(I - fleeting)) < 1
   - id: lasting-immunity-differs
     ours: true
@@ -146,7 +146,7 @@ claims:
     where: {gamma: 0.006}
     values:
       lasting: {scenario: sirs, where: {b: 0.006, c: 0.005}, measure: I}
-    label: largest gap
+    label: the largest gap
     holds: max(abs(I - lasting)) > 1
   - id: threshold-counts
     ours: true
@@ -176,7 +176,7 @@ claims:
     where: {gamma: 0.503}
     across: max
     # With x = βI/(rN), the step x → r x (1 − x), multiplied through by rN/β.
-    label: largest gap
+    label: the largest gap
     measure: >
       abs(at(I, 2) - (1 + beta - gamma) * at(I, 1) * (1 - beta * at(I, 1) / ((1 + beta - gamma) * N)))
     equals: 0
@@ -196,8 +196,9 @@ claims:
       largest:
         across: max
         measure: endemic_multiplier() if gamma < beta <= 1 else 0
-        label: largest multiplier
-      his: {scenario: counts, where: {gamma: 0.006}, measure: endemic_multiplier(), label: at his rates}
+        label: the largest multiplier
+      his: {scenario: counts, where: {gamma: 0.006}, measure: endemic_multiplier(),
+        label: that at his rates}
     holds: largest < 1 and his < 1
   - id: first-doubling
     ours: true
@@ -211,9 +212,12 @@ claims:
     says: One step can take I above N just beyond β = (1 + √γ)², and not just short of it.
     scenario: edge
     values:
-      short: {where: {excess: 0.99}, across: max, measure: final(I), label: most infected 1% short}
-      slow: {where: {excess: 1.01, gamma: 0.25}, across: max, measure: final(I), label: "1% beyond, γ = 0.25"}
-      fast: {where: {excess: 1.01, gamma: 1}, across: max, measure: final(I), label: γ = 1}
+      short: {where: {excess: 0.99}, across: max, measure: final(I),
+        label: the most infected 1% short of it}
+      slow: {where: {excess: 1.01, gamma: 0.25}, across: max, measure: final(I),
+        label: 1% beyond at γ = 0.25}
+      fast: {where: {excess: 1.01, gamma: 1}, across: max, measure: final(I),
+        label: the same at γ = 1}
     holds: short <= 100 < min(slow, fast)
   - id: tassier-is-chaotic
     ours: true
@@ -221,8 +225,8 @@ claims:
     scenario: plane
     where: {beta: 4, gamma: 1}
     values:
-      exponent: {measure: lyapunov(), label: Lyapunov exponent}
-      growth: {measure: endemic_growth(), label: eigenvalue of the ODE}
+      exponent: {measure: lyapunov(), label: the Lyapunov exponent}
+      growth: {measure: endemic_growth(), label: the eigenvalue of the ODE}
       onset: {measure: "doubling(beta, 7) - gamma", label: β − γ at the seventh doubling}
     holds: exponent > 0 > growth
     headline: >

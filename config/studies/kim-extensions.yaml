@@ -249,10 +249,11 @@ claims:
     <<: *vital-claim
     says: The number infected can grow in a large healthy population only while R₀ exceeds 1.
     values:
-      above: {where: {d_I: 2.85}, measure: "final(I) / at(I, 200)", label: late growth factor just above}
-      below: {where: {d_I: 2.95}, measure: "final(I) / at(I, 200)", label: just below}
+      above: {where: {d_I: 2.85}, measure: "final(I) / at(I, 200)",
+        label: the late growth factor just above}
+      below: {where: {d_I: 2.95}, measure: "final(I) / at(I, 200)", label: that just below}
       high: {where: {d_I: 2.85}, measure: R0(), label: R₀ above}
-      low: {where: {d_I: 2.95}, measure: R0(), label: below}
+      low: {where: {d_I: 2.95}, measure: R0(), label: R₀ below}
     holds: above > 1 > below and high > 1 > low
   - id: share-threshold
     <<: *vital-claim
@@ -261,9 +262,9 @@ claims:
     values:
       wrong:
         across: max
-        label: mismatches
+        label: the mismatches
         measure: >
-          (final(I / N) > 0.9 * at(I / N, 200)) != (a - b - e - d_I > 1e-9)
+          (final(I / N) > 0.9 * at(I / N, 200)) != (a > b + e + d_I)
     holds: wrong == 0
   - id: decline-window
     <<: *vital-claim
@@ -271,12 +272,13 @@ claims:
     values:
       wrong:
         across: max
-        label: mismatches
+        label: the mismatches
         measure: >
           (final(N) < at(N, 200)) != ((b + d + d_I) / a + (e - d) / d_I * (1 + b / (c + d)) < 1)
-      mild: {across: min, measure: "d_I if final(N) < at(N, 200) else 100", label: least such death rate}
-      deadly: {across: max, measure: "d_I if final(N) < at(N, 200) else 0", label: greatest}
-      worst: {across: argmin, measure: "final(N) / at(N, 200)", label: fastest decline at}
+      mild: {across: min, measure: "d_I if final(N) < at(N, 200) else 100",
+        label: the least such death rate}
+      deadly: {across: max, measure: "d_I if final(N) < at(N, 200) else 0", label: the greatest}
+      worst: {across: argmin, measure: "final(N) / at(N, 200)", label: that of the fastest decline}
     holds: wrong == 0 and mild < worst < deadly < 3.2
   - id: vital-chance-mild
     <<: *vital-claim
@@ -285,7 +287,7 @@ claims:
     values:
       runs: {scenario: vital-chance, measure: final(N)}
       ode: {measure: "at(N, 20)"}
-    label: ratio
+    label: the ratio
     measure: runs / ode
     equals: 1
     within: 0.05
@@ -294,17 +296,18 @@ claims:
     says: A deadly disease mostly dies out by chance, and leaves more people than the ODE does.
     where: {d_I: 1.8}
     values:
-      extinct: {scenario: vital-chance, measure: 100 * final(prob(I == 0)), label: "% extinct by t = 20"}
-      runs: {scenario: vital-chance, measure: final(N), label: mean population}
-      ode: {measure: "at(N, 20)", label: ODE}
+      extinct: {scenario: vital-chance, measure: 100 * final(prob(I == 0)),
+        label: the percentage extinct by t = 20}
+      runs: {scenario: vital-chance, measure: final(N), label: the mean population}
+      ode: {measure: "at(N, 20)", label: that of the ODE}
     holds: extinct > 50 and runs > ode
 
   - id: resonance
     <<: &seasonal-claim {ours: true, section: VI.B, scenario: seasonal}
     says: The swing is greatest within 10% of the frequency of the unforced spiral.
     values:
-      peak: {where: {A: 0.4}, across: argmax, measure: swing(I), label: peak at ω}
-      own: {where: {A: 0, omega: 1}, measure: spiral_frequency(), label: spiral}
+      peak: {where: {A: 0.4}, across: argmax, measure: swing(I), label: the ω of the greatest swing}
+      own: {where: {A: 0, omega: 1}, measure: spiral_frequency(), label: that of the spiral}
       most: {where: {A: 0.4}, across: max, measure: swing(I), label: greatest swing}
       level: {where: {A: 0, omega: 1}, measure: equilibrium(I), label: unforced level}
     holds: abs(peak - own) < 0.1 * own
@@ -316,6 +319,7 @@ claims:
       s: {where: {A: 0, omega: 1}, measure: endemic(S) / N}
       i: {where: {A: 0, omega: 1}, measure: endemic(I) / N}
     across: max
+    label: the largest relative gap
     measure: >
       abs(1 - swing(I) / (2 * A * N * s * i * sqrt((omega^2 + c^2)
       / ((a0 * i * (b + c) - omega^2)^2 + (omega * (c + a0 * i))^2))))
@@ -326,9 +330,9 @@ claims:
     says: The mean of exact runs also swings more near that frequency than at a third or thrice it.
     scenario: seasonal-chance
     values:
-      slow: {where: {omega: 0.3}, measure: swing(I), label: swing at ω = 0.3}
-      near: {where: {omega: 0.9}, measure: swing(I), label: at 0.9}
-      fast: {where: {omega: 3}, measure: swing(I), label: at 3}
+      slow: {where: {omega: 0.3}, measure: swing(I), label: the swing at ω = 0.3}
+      near: {where: {omega: 0.9}, measure: swing(I), label: that at 0.9}
+      fast: {where: {omega: 3}, measure: swing(I), label: that at 3}
       noise: {where: {omega: 0.9}, measure: average(sd(I)), label: spread between runs}
     holds: slow < near and near > fast
 
@@ -342,8 +346,8 @@ claims:
     <<: *vaccination-claim
     says: As printed, a large constant f takes S below zero. At f = 250 it settles there, at N − f/c.
     values:
-      least: {across: first, measure: min(S) < 0, label: S dips below zero from f}
-      end: {where: {f: 250}, measure: final(S), label: final S at f = 250}
+      least: {across: first, measure: min(S) < 0, label: the least f that takes S below zero}
+      end: {where: {f: 250}, measure: final(S), label: the final S at f = 250}
       theory: {where: {f: 250}, measure: N - f / c, label: N − f/c}
       needed: {where: {f: 0}, measure: c * N * (1 - 1 / R0()), label: f that ends the disease}
     holds: end < 0 and abs(end - theory) < 0.5 and least < 250
@@ -351,7 +355,7 @@ claims:
     <<: &per-head {<<: *vaccination-claim, scenario: vaccination}
     says: With a rate v for each susceptible, S stays positive under every plan.
     values:
-      least: {across: min, measure: min(S), label: least S}
+      least: {across: min, measure: min(S), label: the least S}
     holds: least > 0
   - id: per-head-threshold
     <<: *per-head
@@ -361,26 +365,30 @@ claims:
     formula: a / b * c / (c + v)
   - id: constant-ends-it
     <<: *per-head
-    says: Simulation agrees that the disease ends between the rates on either side of c(a/b − 1).
+    says: Simulation agrees that the disease ends just above v = c(a/b − 1).
     # "Ends": fewer than half a person is infected throughout the last year.
     where: {plan: 1}
     values:
-      ends: {across: first, measure: "max(I * (t > 95)) < 0.5", label: first v that ends it}
-      theory: {where: {v: 0}, measure: c * (R0() - 1), label: threshold}
+      ends: {across: first, measure: "max(during(I, 95, 100)) < 0.5", label: the least v that ends it}
+      theory: {where: {v: 0}, measure: c * (R0() - 1), label: the threshold}
     holds: theory <= ends < theory + 0.2
   - id: oscillating-needs-more
     <<: *per-head
     says: An oscillating effort needs a higher mean rate than a constant one.
     values:
-      constant: {where: {plan: 1}, across: first, measure: "max(I * (t > 95)) < 0.5", label: constant v}
-      oscillating: {where: {plan: 2}, across: first, measure: "max(I * (t > 95)) < 0.5"}
+      constant: {where: {plan: 1}, across: first, measure: "max(during(I, 95, 100)) < 0.5",
+        label: the least constant v that ends it}
+      oscillating: {where: {plan: 2}, across: first, measure: "max(during(I, 95, 100)) < 0.5",
+        label: the least oscillating one}
     holds: oscillating > constant
   - id: same-doses
     <<: *per-head
-    says: At the rates that end the disease, both plans give within 5% of 150 vaccinations a unit of time.
+    says: Just above the rates that end the disease, both plans give within 5% of 150 vaccinations a unit of time.
     values:
-      constant: {where: {plan: 1, v: 1.6}, measure: "average(v * effort * S, 95.5, 100)", decimals: 0}
-      oscillating: {where: {plan: 2, v: 2.4}, measure: "average(v * effort * S, 95.5, 100)", decimals: 0}
+      constant: {where: {plan: 1, v: 1.6}, measure: "average(v * effort * S, 95.5, 100)", decimals: 0,
+        label: the constant plan}
+      oscillating: {where: {plan: 2, v: 2.4}, measure: "average(v * effort * S, 95.5, 100)", decimals: 0,
+        label: the oscillating one}
     holds: max(abs(constant - 150), abs(oscillating - 150)) < 7.5
   - id: campaign
     <<: *per-head
@@ -390,28 +398,30 @@ claims:
       gap:
         across: max
         measure: abs(final(I) - N * (1 - b / a) / (1 + b / c))
-        label: greatest gap to the old level
+        label: the greatest gap to the old level
       trough: {where: {v: 3}, measure: min(I), label: trough at v = 3}
       extinct:
         scenario: vaccination-chance
         where: {v: 3}
         measure: 100 * final(prob(I == 0))
-        label: "% of runs extinct"
+        label: the percentage of runs extinct
     holds: gap < 0.5 and extinct > 0
   - id: chance-ends-it-sooner
     <<: *per-head
     says: Below the threshold, at v = 1.2, chance ends the disease in some runs by t = 40.
     where: {plan: 1, v: 1.2}
     values:
-      level: {measure: equilibrium(I), label: infected at equilibrium}
-      extinct: {scenario: vaccination-chance, measure: 100 * final(prob(I == 0)), label: "% extinct"}
+      level: {measure: equilibrium(I), label: the infected at equilibrium}
+      extinct: {scenario: vaccination-chance, measure: 100 * final(prob(I == 0)),
+        label: the percentage extinct}
     holds: level > 0.5 and extinct > 0
 
   - id: step-rule-dies-out
     <<: &lattice-claim {ours: true, section: VI.D, scenario: step-rule}
     says: Under her step rule the infection dies out in all four populations, even A.
     values:
-      extinct: {across: min, measure: 100 * final(prob(I == 0)), label: least % extinct}
+      extinct: {across: min, measure: 100 * final(prob(I == 0)),
+        label: the least percentage extinct}
       half: {where: {b: 1}, measure: "crossing(prob(I == 0), 0.5)", label: median step in A}
     holds: extinct > 95
     headline: >
@@ -421,7 +431,7 @@ claims:
     <<: *lattice-claim
     says: While the infection lasts, the recovered gain (b − c)/(a + b + c) a step.
     where: {b: 1}
-    label: gain a step
+    label: the gain a step
     measure: (at(R, 1000) - at(R, 200)) / 800
     equals: (b - c) / (a + b + c)
     within: 10%
@@ -430,18 +440,19 @@ claims:
     says: SIS on the lattice dies out at a/b = 1.6 and lasts at 1.7, around the known 1.649.
     scenario: contact-process
     values:
-      below: {where: {ratio: 1.6}, measure: 100 * final(prob(I > 0)), label: "% of runs alive at 1.6"}
-      above: {where: {ratio: 1.7}, measure: 100 * final(prob(I > 0)), label: at 1.7}
+      below: {where: {ratio: 1.6}, measure: 100 * final(prob(I > 0)),
+        label: the percentage of runs alive at 1.6}
+      above: {where: {ratio: 1.7}, measure: 100 * final(prob(I > 0)), label: that at 1.7}
     holds: below < 50 < above
   - id: lattice-threshold
     <<: *lattice-claim
     says: On the lattice only A keeps the disease. B and C, endemic when well mixed, lose it.
     scenario: lattice
     values:
-      A: {where: {ratio: 4}, measure: final(prob(I > 0)), label: share of runs alive in A}
+      A: {where: {ratio: 4}, measure: final(prob(I > 0)), label: the share of runs alive in A}
       B: {where: {ratio: 2}, measure: final(prob(I > 0))}
       C: {where: {ratio: 4/3}, measure: final(prob(I > 0))}
-      mixed: {where: {ratio: 4/3}, measure: R0(), label: well-mixed R₀ of C}
+      mixed: {where: {ratio: 4/3}, measure: R0(), label: the well-mixed R₀ of C}
       dies: {across: max, measure: ratio * (final(prob(I > 0)) < 0.5), label: dies out up to a/b}
       lasts: {across: first, measure: final(prob(I > 0)) >= 0.5, label: lasts from}
     holds: A > 0.5 > max(B, C) and mixed > 1
@@ -454,6 +465,6 @@ claims:
     scenario: lattice
     where: {ratio: 4}
     values:
-      lattice: {measure: "100 * average(I, 50, 100) / N", label: "% infected in A"}
-      mixed: {measure: 100 * equilibrium(I) / N, label: well mixed}
+      lattice: {measure: "100 * average(I, 50, 100) / N", label: the percentage infected in A}
+      mixed: {measure: 100 * equilibrium(I) / N, label: that when well mixed}
     holds: 0 < lattice < mixed

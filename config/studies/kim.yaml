@@ -199,12 +199,12 @@ claims:
     says: The disease stays only if b < a, fewer are infected as b rises, and D ends all susceptible.
     scenario: long-run
     values:
-      A: {where: {b: 1}, measure: final(I), label: infected in A}
+      A: {where: {b: 1}, measure: final(I), label: the infected in A}
       B: {where: {b: 2}, measure: final(I)}
       C: {where: {b: 3}, measure: final(I), decimals: 0}
-      near: {where: {b: 3.75}, measure: final(I), label: at b = 3.75}
-      beyond: {where: {b: 5}, measure: final(I), label: at b = 5}
-      D: {where: {b: 4}, measure: final(I + R), label: not susceptible in D}
+      near: {where: {b: 3.75}, measure: final(I), label: b = 3.75}
+      beyond: {where: {b: 5}, measure: final(I), label: b = 5}
+      D: {where: {b: 4}, measure: final(I + R), label: those not susceptible in D}
     holds: A > B > C > near > 0.5 > max(D, beyond)
 
   - id: step-probabilities
@@ -212,9 +212,10 @@ claims:
     says: With the step of her equation 6, no probability can exceed 1, whatever the state.
     scenario: triangle
     values:
-      infection: {across: max, measure: "step * at(a * S * I / N, 0)", label: greatest for infection}
-      recovery: {across: max, measure: "step * at(b * I, 0)", label: recovery}
-      waning: {across: max, measure: "step * at(c * R, 0)", label: loss of immunity}
+      infection: {across: max, measure: "step * at(a * S * I / N, 0)",
+        label: the greatest chance of an infection}
+      recovery: {across: max, measure: "step * at(b * I, 0)", label: that of a recovery}
+      waning: {across: max, measure: "step * at(c * R, 0)", label: that of a loss of immunity}
     holds: max(infection, recovery, waning) <= 1
 
   - id: equilibrium-fractions
@@ -234,7 +235,7 @@ claims:
       d_s: {where: {b: 4}, measure: equilibrium(S) / N, label: D s}
       d_i: {where: {b: 4}, measure: equilibrium(I) / N, label: D i}
       d_r: {where: {b: 4}, measure: equilibrium(R) / N, label: D r}
-    label: largest gap
+    label: the largest gap
     measure: >
       max(abs(a_s - 1/4), abs(a_i - 1/4), abs(a_r - 1/2),
       abs(b_s - 1/2), abs(b_i - 1/10), abs(b_r - 2/5),
@@ -249,7 +250,7 @@ claims:
     says: Run long enough, the differential equations end within half a person of each of them.
     scenario: long-run
     across: max
-    label: largest gap
+    label: the largest gap
     measure: >
       max(abs(final(S) - equilibrium(S)), abs(final(I) - equilibrium(I)),
       abs(final(R) - equilibrium(R)))
@@ -264,7 +265,7 @@ claims:
     values:
       adaptive: {scenario: ode, measure: I}
     across: max
-    label: largest gap
+    label: the largest gap
     measure: max(abs(I - adaptive))
     equals: 0
     within: 0.01
@@ -274,7 +275,7 @@ claims:
     says: In general the trajectories spiral into the equilibrium.
     scenario: ode
     values:
-      A: {where: {b: 1}, measure: spiral_frequency(), label: angular frequency of A}
+      A: {where: {b: 1}, measure: spiral_frequency(), label: the angular frequency of A}
       B: {where: {b: 2}, measure: spiral_frequency()}
       C: {where: {b: 3}, measure: spiral_frequency()}
     holds: min(A, B, C) > 0
@@ -285,9 +286,8 @@ claims:
     says: Population D is the exception, with real eigenvalues.
     scenario: ode
     where: {b: 4}
-    measure: spiral_frequency()
-    equals: 0
-    within: 1e-6
+    label: the angular frequency of D
+    holds: spiral_frequency() == 0
 
   - id: confined-spirals
     section: V.A
@@ -296,10 +296,11 @@ claims:
     scenario: portraits
     where: {ill: 0.02, naive: 1}
     values:
-      A: {where: {b: 1}, measure: swing(S) * swing(I) / N^2, label: area in A as a share of N²}
+      A: {where: {b: 1}, measure: swing(S) * swing(I) / N^2, label: the area in A as a share of N²}
       B: {where: {b: 2}, measure: swing(S) * swing(I) / N^2}
       C: {where: {b: 3}, measure: swing(S) * swing(I) / N^2}
-      a_flat: {where: {b: 1}, measure: swing(I) / swing(S), label: swing of I over that of S in A}
+      a_flat: {where: {b: 1}, measure: swing(I) / swing(S),
+        label: the swing of I over that of S in A}
       b_flat: {where: {b: 2}, measure: swing(I) / swing(S), label: B}
       c_flat: {where: {b: 3}, measure: swing(I) / swing(S), label: C}
     holds: max(B, C) < A and max(b_flat, c_flat) < min(a_flat, 1)
@@ -311,16 +312,17 @@ claims:
     scenario: monte-carlo
     values:
       curve: {scenario: deterministic, measure: S}
-    label: average gap in S for A to D
+    label: the average gaps in S of A to D
     holds: average(abs(S - curve)) < 20 and b != 3 or average(abs(S - curve)) > 20 and b == 3
 
   - id: c-tends-to-n
+    part_of: mean-follows-ode
     section: V.B
     says: In C the susceptible head for the whole population, not for three quarters of it.
     scenario: monte-carlo
     where: {b: 3}
     values:
-      mean: {measure: final(S), label: mean S at t = 20}
+      mean: {measure: final(S), label: the mean of S at t = 20}
     holds: mean > 350  # nearer to 400 than to 300
 
   - id: spread-ordering
@@ -328,11 +330,11 @@ claims:
     says: B and C spread more than A and D.
     scenario: monte-carlo
     values:
-      A: {where: {b: 1}, measure: step_sd(S), label: σ of S in A}
+      A: {where: {b: 1}, measure: step_sd(S), label: the σ of S in A}
       B: {where: {b: 2}, measure: step_sd(S)}
       C: {where: {b: 3}, measure: step_sd(S)}
       D: {where: {b: 4}, measure: step_sd(S)}
-      a_r: {where: {b: 1}, measure: step_sd(R), label: of R in A}
+      a_r: {where: {b: 1}, measure: step_sd(R), label: the σ of R in A}
       b_r: {where: {b: 2}, measure: step_sd(R), label: B}
       c_r: {where: {b: 3}, measure: step_sd(R), label: C}
       d_r: {where: {b: 4}, measure: step_sd(R), label: D}
@@ -345,7 +347,7 @@ claims:
     says: For the infected the order is B, A, C, D, as in her own table. C has few infected to vary.
     scenario: monte-carlo
     values:
-      A: {where: {b: 1}, measure: step_sd(I), label: σ of I in A}
+      A: {where: {b: 1}, measure: step_sd(I), label: the σ of I in A}
       B: {where: {b: 2}, measure: step_sd(I)}
       C: {where: {b: 3}, measure: step_sd(I)}
       D: {where: {b: 4}, measure: step_sd(I)}
@@ -357,12 +359,12 @@ claims:
     # "The cause": without it, B would lose most of its lead over A. Spread is her time average.
     scenario: exact
     values:
-      A: {where: {b: 1}, measure: average(sd(S)), decimals: 1, label: σ of S in A}
-      B: {where: {b: 2}, measure: average(sd(S)), decimals: 1, label: in B}
+      A: {where: {b: 1}, measure: average(sd(S)), decimals: 1, label: the σ of S in A}
+      B: {where: {b: 2}, measure: average(sd(S)), decimals: 1, label: B}
       a_linear: {scenario: linearised, where: {b: 1}, measure: average(sd(S)), decimals: 1,
-        label: in A made linear}
+        label: A made linear}
       b_linear: {scenario: linearised, where: {b: 2}, measure: average(sd(S)), decimals: 1,
-        label: in B made linear}
+        label: B made linear}
     holds: b_linear - a_linear < (B - A) / 2
     expect: refuted
     reason: >
@@ -375,7 +377,7 @@ claims:
       holds: 2 / 3 * (B - A) < b_linear - a_linear < B - A
 
   - id: sigma-as-coded-a-s
-    <<: &coded {remark_on: sigma-is-time-average, section: V.B, scenario: monte-carlo, label: by her code}
+    <<: &coded {remark_on: sigma-is-time-average, section: V.B, scenario: monte-carlo, label: her code}
     says: The printed code gives ⟨σ⟩ = 7.095 for S in population A.
     where: {b: 1}
     measure: step_partial_sd(S)
@@ -452,6 +454,7 @@ claims:
     says: Her σ table holds time-averaged standard deviations, such as 7.095 for S in A.
     scenario: monte-carlo
     where: {b: 1}
+    label: the time-averaged σ of S in A
     measure: step_sd(S)
     equals: 7.095
     expect: refuted
@@ -486,14 +489,14 @@ claims:
     values:
       least:
         across: min
-        label: least share
+        label: the least ratio of the two
         decimals: 2
         measure: >
           min(step_partial_sd(S) / step_sd(S), step_partial_sd(I) / step_sd(I),
           step_partial_sd(R) / step_sd(R))
       most:
         across: max
-        label: greatest share
+        label: the greatest
         decimals: 2
         measure: >
           max(step_partial_sd(S) / step_sd(S), step_partial_sd(I) / step_sd(I),
@@ -507,10 +510,11 @@ claims:
     scenario: exact
     where: {b: 3}
     values:
-      extinct: {measure: 100 * final(prob(I == 0)), label: "% extinct by t = 20", decimals: 0}
-      everyone: {measure: final(S), label: mean S, decimals: 0}
-      survivors: {measure: "final(mean(S, I > 0))", label: among survivors, decimals: 0}
-      curve: {scenario: ode, measure: final(S), label: ODE, decimals: 0}
+      extinct: {measure: 100 * final(prob(I == 0)), decimals: 0,
+        label: the percentage extinct by t = 20}
+      everyone: {measure: final(S), decimals: 0, label: the mean of S}
+      survivors: {measure: "final(mean(S, I > 0))", decimals: 0, label: that among survivors}
+      curve: {scenario: ode, measure: final(S), decimals: 0, label: the ODE}
     holds: extinct > 50 and abs(survivors - curve) < 20 < abs(everyone - curve)
     headline: >
       Kim's population C leaves its deterministic curve because the infection dies out by chance,
@@ -524,7 +528,7 @@ claims:
     where: {b: 3}
     values:
       share:
-        label: "% of the variance"
+        label: that percentage of the variance
         decimals: 0
         measure: >
           100 * final(prob(I == 0) * prob(I > 0) * (mean(S, I == 0) - mean(S, I > 0))^2 / sd(S)^2)
@@ -536,7 +540,7 @@ claims:
     says: Extinction by t = 20 grows likelier from A to D.
     scenario: exact
     values:
-      A: {where: {b: 1}, measure: "max(final(prob(I == 0)), 1e-9)", label: chance in A at most}
+      A: {where: {b: 1}, measure: final(prob(I == 0)), label: the chance in A}
       B: {where: {b: 2}, measure: final(prob(I == 0))}
       C: {where: {b: 3}, measure: final(prob(I == 0))}
       D: {where: {b: 4}, measure: final(prob(I == 0))}
@@ -548,8 +552,8 @@ claims:
     says: On average C loses the infection within her run of 20, and B only long after it.
     scenario: waiting
     values:
-      C: {where: {b: 3}, measure: extinction_time(), label: mean time in C, decimals: 1}
-      B: {where: {b: 2}, measure: extinction_time(), label: in B, decimals: 0}
+      C: {where: {b: 3}, measure: extinction_time(), decimals: 1, label: the mean time in C}
+      B: {where: {b: 2}, measure: extinction_time(), decimals: 0, label: that in B}
     holds: C < 20 and 10 * 20 < B
 
   - id: two-exact-methods-agree
@@ -559,7 +563,7 @@ claims:
       exact: {scenario: exact, where: {b: 3}, measure: final(prob(I == 0))}
     scenario: size
     where: {N: 400}
-    label: difference
+    label: the difference
     measure: final(prob(I == 0)) - exact
     equals: 0
     within: 0.05
@@ -570,9 +574,9 @@ claims:
     says: With the rates of C, a larger population is less likely to lose the infection.
     scenario: size
     values:
-      small: {where: {N: 200}, measure: final(prob(I == 0)), label: chance at N = 200}
-      middle: {where: {N: 800}, measure: final(prob(I == 0)), label: at 800}
-      large: {where: {N: 3200}, measure: final(prob(I == 0)), label: "at 3,200"}
+      small: {where: {N: 200}, measure: final(prob(I == 0)), label: the chance at N = 200}
+      middle: {where: {N: 800}, measure: final(prob(I == 0)), label: that at 800}
+      large: {where: {N: 3200}, measure: final(prob(I == 0)), label: "that at 3,200"}
     holds: small > middle > large
 
   - id: fixed-step-bias
@@ -581,7 +585,7 @@ claims:
     says: Her fixed step understates the spread, and a finer step comes closer.
     scenario: finer-steps
     values:
-      coarse: {where: {share: 1}, measure: average(sd(S)), label: σ of S in A at her step}
-      fine: {where: {share: 0.125}, measure: average(sd(S)), label: at an eighth of it}
-      exact: {scenario: exact, where: {b: 1}, measure: average(sd(S)), label: exact}
+      coarse: {where: {share: 1}, measure: average(sd(S)), label: the σ of S in A at her step}
+      fine: {where: {share: 0.125}, measure: average(sd(S)), label: that at an eighth of it}
+      exact: {scenario: exact, where: {b: 1}, measure: average(sd(S)), label: the exact process}
     holds: coarse < exact and abs(fine - exact) < exact - coarse

@@ -114,6 +114,7 @@ claims:
     section: "1.1"
     says: Everyone is infected on day 178.
     scenario: exponential
+    label: the day when all are infected
     measure: first(S <= 0)
     equals: 178
 
@@ -122,26 +123,27 @@ claims:
     says: β = 0.03 and I₀ = 10 each bring that day forward, and β = 0.01 puts it back.
     scenario: exponential-sweep
     values:
-      fast: {where: {beta: 0.03, I0: 3}, measure: first(S <= 0), label: day at β = 0.03}
-      seeded: {where: {beta: 0.02, I0: 10}, measure: first(S <= 0), label: at I₀ = 10}
-      base: {scenario: exponential, measure: first(S <= 0), label: at the baseline}
-      slow: {where: {beta: 0.01, I0: 3}, measure: first(S <= 0), label: at β = 0.01}
+      fast: {where: {beta: 0.03, I0: 3}, measure: first(S <= 0), label: the day at β = 0.03}
+      seeded: {where: {beta: 0.02, I0: 10}, measure: first(S <= 0), label: that at I₀ = 10}
+      base: {scenario: exponential, measure: first(S <= 0), label: that at his first values}
+      slow: {where: {beta: 0.01, I0: 3}, measure: first(S <= 0), label: that at β = 0.01}
     holds: max(fast, seeded) < base < slow
 
   - id: mirror-image
     section: "1.3"
     says: S falls steadily, and is used up as I reaches its ceiling.
     scenario: exponential
-    label: never rises
+    label: “S does not rise”
     values:
-      empty: {measure: first(S <= 0), label: day when S is used up}
-      full: {measure: first(I > N - 0.5), label: when I reaches N}
+      empty: {measure: first(S <= 0), label: the day when S is used up}
+      full: {measure: first(I > N - 0.5), label: that when I reaches N}
     holds: always(S <= previous(S)) and abs(empty - full) <= 1
 
   - id: inflection-day
     section: "1.4"
     says: In the logistic model, I = S = 50 on day 175.
     scenario: contact
+    label: the day when I passes S
     measure: first(I >= S)
     equals: 175
 
@@ -150,7 +152,7 @@ claims:
     says: The logistic model reaches N within two years.
     scenario: contact
     values:
-      day: {measure: first(S < 0.5)}
+      day: {measure: first(S < 0.5), label: the day when all are infected with contact}
     holds: day <= 730
 
   - id: beta-steepens
@@ -159,9 +161,10 @@ claims:
     scenario: contact-sweep
     where: {I0: 3}
     values:
-      low: {where: {beta: 0.01}, measure: max(I - previous(I)), label: most cases a day at 0.01}
-      middle: {where: {beta: 0.02}, measure: max(I - previous(I)), label: at 0.02}
-      high: {where: {beta: 0.03}, measure: max(I - previous(I)), label: at 0.03}
+      low: {where: {beta: 0.01}, measure: max(I - previous(I)),
+        label: the most cases a day at β = 0.01}
+      middle: {where: {beta: 0.02}, measure: max(I - previous(I)), label: those at 0.02}
+      high: {where: {beta: 0.03}, measure: max(I - previous(I)), label: those at 0.03}
     holds: low < middle < high
 
   - id: si-threshold
@@ -171,7 +174,7 @@ claims:
     where: {I0: 3}
     values:
       infected: {where: {beta: 0.005}, measure: final(I), decimals: 0,
-        label: infected after two years at 0.005}
+        label: the infected after two years at β = 0.005}
     holds: infected < 3.5
     expect: refuted
     reason: >
@@ -179,18 +182,18 @@ claims:
       {infected} cases after two years.
     correction:
       says: At each β tried, the infected rise every day and head for N.
-      label: rises daily
+      label: “I rises”
       values:
-        limit: {measure: equilibrium(I)}
-      holds: always(t == 0 or I > previous(I) or S < 1e-6) and limit > N - 0.5
+        limit: {measure: equilibrium(I), label: its limit}
+      holds: always(t == 0 or I > previous(I) or I == N) and limit > N - 0.5
 
   - id: small-beta-saturates
     section: "1.5"
     says: In the first model, even a small β infects everyone in the end.
     scenario: exponential-slow
     values:
-      slow: {where: {beta: 0.005}, measure: first(S <= 0), label: day at β = 0.005}
-      slowest: {where: {beta: 0.001}, measure: first(S <= 0), label: at 0.001}
+      slow: {where: {beta: 0.005}, measure: first(S <= 0), label: the day at β = 0.005}
+      slowest: {where: {beta: 0.001}, measure: first(S <= 0), label: that at 0.001}
     holds: max(slow, slowest) <= 4000
 
   - id: equilibrium-76
@@ -198,6 +201,7 @@ claims:
     says: With γ = 0.006 the infected settle at about 76.
     scenario: sis
     where: {gamma: 0.006}
+    label: the level of the infected at γ = 0.006
     measure: equilibrium(I)
     equals: 76
     expect: refuted
@@ -212,6 +216,7 @@ claims:
     says: With γ = 0.009 the infected settle at 50.
     scenario: sis
     where: {gamma: 0.009}
+    label: the level of the infected at γ = 0.009
     measure: equilibrium(I)
     equals: 50
     expect: refuted
@@ -223,6 +228,7 @@ claims:
     says: With γ = 0.001 the infected settle at about 97.
     scenario: sis
     where: {gamma: 0.001}
+    label: the level of the infected at γ = 0.001
     measure: equilibrium(I)
     equals: 97
     expect: refuted
@@ -235,8 +241,10 @@ claims:
     says: No other β explains the three stated levels, since 50 and 76 need different ones.
     scenario: sis
     values:
-      most: {where: {gamma: 0.009}, measure: gamma / (1 - 50.5 / N), label: greatest β for 50}
-      least: {where: {gamma: 0.006}, measure: gamma / (1 - 75.5 / N), label: least β for 76}
+      most: {where: {gamma: 0.009}, measure: gamma / (1 - 50.5 / N),
+        label: the greatest β that gives 50}
+      least: {where: {gamma: 0.006}, measure: gamma / (1 - 75.5 / N),
+        label: the least that gives 76}
     holds: most < least
 
   - id: simulation-meets-formula
@@ -245,7 +253,7 @@ claims:
     says: After two years, each of the three runs is within half a person of the formula.
     scenario: sis
     across: max
-    label: largest gap
+    label: the largest gap
     measure: abs(final(I) - N * (1 - gamma / beta))
     equals: 0
     within: 0.5
@@ -256,7 +264,7 @@ claims:
     scenario: sis
     where: {gamma: 0.006}
     values:
-      turning: {measure: turns(I), label: changes of direction}
+      turning: {measure: turns(I), label: the changes of direction}
     holds: turning > 0
     expect: refuted
     reason: >
@@ -264,7 +272,7 @@ claims:
       far from the rates used here.
     correction:
       says: The infected rise every day.
-      label: rises daily
+      label: “I rises”
       holds: always(t == 0 or I > previous(I))
 
   - id: sigma-two
@@ -272,6 +280,7 @@ claims:
     says: At σ = 2 the infected settle at 50.
     scenario: ratio-long
     where: {sigma: 2}
+    label: the infected in the end at σ = 2
     measure: final(I)
     equals: 50
 
@@ -280,6 +289,7 @@ claims:
     says: At σ = 0.5 they settle at 0.
     scenario: ratio-long
     where: {sigma: 0.5}
+    label: the infected in the end at σ = 0.5
     measure: final(I)
     equals: 0
 
@@ -289,7 +299,7 @@ claims:
     scenario: ratio-long
     where: {sigma: 1}
     values:
-      left: {measure: final(I), label: "infected on day 50,000"}
+      left: {measure: final(I), label: "the infected on day 50,000"}
     holds: left >= 0.5
     expect: refuted
     reason: >
@@ -297,7 +307,7 @@ claims:
       slow to see well in two years, but it never stops.
     correction:
       says: It dies out like N/(βt).
-      label: I over that, at the end
+      label: the ratio of I to that at the end
       measure: final(I * beta * t / N)
       equals: 1
       within: 5%
@@ -309,7 +319,7 @@ claims:
     values:
       smooth: {scenario: sis-ode, measure: I}
     across: max
-    label: largest gap
+    label: the largest gap
     measure: max(abs(I - smooth))
     equals: 0
     within: 1  # person in 100
@@ -341,11 +351,12 @@ claims:
     says: Stability passes from the disease-free to the endemic equilibrium at σ = 1.
     scenario: ratio
     values:
-      below: {where: {sigma: 0.75}, measure: disease_free_growth(), label: disease-free at σ = 0.75}
-      above: {where: {sigma: 1.25}, measure: disease_free_growth(), label: at 1.25}
-      endemic: {where: {sigma: 1.25}, measure: endemic_growth(), label: endemic at 1.25}
-      edge: {where: {sigma: 1}, measure: disease_free_growth(), label: disease-free at 1}
-    holds: below < 0 < above and endemic < 0 and abs(edge) < 1e-9
+      below: {where: {sigma: 0.75}, measure: disease_free_growth(),
+        label: the disease-free eigenvalue at σ = 0.75}
+      above: {where: {sigma: 1.25}, measure: disease_free_growth(), label: that at 1.25}
+      endemic: {where: {sigma: 1.25}, measure: endemic_growth(), label: the endemic one at 1.25}
+      edge: {where: {sigma: 1}, measure: disease_free_growth(), label: the disease-free one at 1}
+    holds: below < 0 < above and endemic < 0 and edge == 0
 
   - id: map-loses-stability
     ours: true

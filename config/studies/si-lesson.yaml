@@ -56,15 +56,15 @@ claims:
   - id: all-infected
     says: The number infected keeps rising until everyone is infected.
     scenario: outbreak
-    label: never falls
+    label: “I does not fall”
     values:
-      left: {across: max, measure: final(S), label: most people left at the end}
-    holds: always(I >= previous(I) - 1e-6) and left < 0.5
+      left: {across: max, measure: final(S), label: the most people left at the end}
+    holds: always(I >= previous(I)) and left < 0.5
 
   - id: constant-total
     says: In the two printed equations, those who leave S are those who enter I.
     scenario: printed-counts
-    label: largest departure of S + I from 100
+    label: the largest departure of S + I from 100
     measure: max(abs(S + I - 100))
     equals: 0
     within: 1e-6
@@ -73,9 +73,10 @@ claims:
     says: The higher β is, the faster the infection spreads.
     scenario: outbreak
     values:
-      slow: {where: {beta: 0.1}, measure: "crossing(I, 50)", label: half infected at β = 0.1}
-      middle: {where: {beta: 0.4}, measure: "crossing(I, 50)", label: at 0.4}
-      fast: {where: {beta: 1.5}, measure: "crossing(I, 50)", label: at 1.5}
+      slow: {where: {beta: 0.1}, measure: "crossing(I, 50)",
+        label: the time until half are infected at β = 0.1}
+      middle: {where: {beta: 0.4}, measure: "crossing(I, 50)", label: that at 0.4}
+      fast: {where: {beta: 1.5}, measure: "crossing(I, 50)", label: that at 1.5}
     holds: fast < middle < slow
 
   - id: printed-equation
@@ -84,7 +85,7 @@ claims:
       printed: {scenario: printed-counts, measure: "crossing(I, 50)", label: half infected as printed}
       derived:
         {scenario: outbreak, where: {beta: 0.4}, measure: "crossing(I, 50)", label: as derived}
-    label: time until half are infected, as printed
+    label: the time until half are infected as printed
     measure: printed
     equals: derived
     within: 1%
@@ -94,7 +95,7 @@ claims:
       half the people infected at t = {printed} and the derived one at t = {derived}.
     correction:
       says: With counts, the printed equation runs N = 100 times too fast.
-      label: ratio of the times
+      label: the ratio of the times
       measure: derived / printed
       equals: 100
       within: 1%
@@ -105,7 +106,7 @@ claims:
     values:
       printed: {scenario: printed-fractions, measure: I}
       derived: {scenario: outbreak, where: {beta: 0.4}, measure: I / N}
-    label: largest gap
+    label: the largest gap
     measure: max(abs(printed - derived))
     equals: 0
     within: 1e-6
@@ -115,7 +116,7 @@ claims:
     says: The solution is the logistic curve, to one part in a million.
     scenario: outbreak
     across: max
-    label: largest relative gap
+    label: the largest relative gap
     measure: max(abs(I * (1 + 99 * exp(-beta * t)) / 100 - 1))
     equals: 0
     within: 1e-6

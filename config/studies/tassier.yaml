@@ -157,7 +157,7 @@ claims:
     says: After t periods, (αγ)ᵗ·I₀ people are infected.
     scenario: geometric
     across: max
-    label: largest relative gap
+    label: the largest relative gap
     measure: max(abs(I / ((alpha * gamma)^t * I0) - 1))
     equals: 0
     within: 1e-6
@@ -171,13 +171,13 @@ claims:
       b: {where: {alpha: 0.3, I0: 1}, measure: final(I), label: α = 0.3}
       c: {where: {alpha: 0.2, I0: 1}, measure: final(I), label: α = 0.2}
       d: {where: {alpha: 0.19, I0: 1e6}, measure: final(I), label: α = 0.19}
-    holds: a < 1e-6 and b > 1e12 and abs(c - 1) < 1e-6 and d < 1e-6
+    holds: a < 1e-6 and b > 1e12 and c == 1 and d < 1e-6
 
   - id: threshold
     section: "2"
     says: The infected multiply if αγ is above 1, and dwindle if it is below.
     scenario: geometric
-    label: in every period of each example
+    label: this rule
     holds: always(t == 0 or (I > previous(I)) == (alpha * gamma > 1)
       and (I < previous(I)) == (alpha * gamma < 1))
 
@@ -185,7 +185,7 @@ claims:
     section: "3"
     says: The infected fraction rises exactly when βs/κ is above 1.
     scenario: contacts
-    label: in every period at each β
+    label: this rule
     holds: always(abs(I - previous(I)) < 1e-12
       or (I > previous(I)) == (beta * previous(S) / kappa > 1))
 
@@ -203,16 +203,16 @@ claims:
     scenario: recovery
     where: {kappa: 0.5}
     values:
-      low: {where: {i0: 0.01}, measure: final(I), label: from 0.01}
-      high: {where: {i0: 0.8}, measure: final(I), label: from 0.8}
-    holds: max(abs(low - 3/8), abs(high - 3/8)) < 1e-6
+      low: {where: {i0: 0.01}, measure: final(I), label: the level from 0.01}
+      high: {where: {i0: 0.8}, measure: final(I), label: that from 0.8}
+    holds: low == 3/8 and high == 3/8
 
   - id: steady-fall
     section: "5"
     says: From 0.8 they fall to that level without turning back.
     scenario: recovery
     where: {kappa: 0.5, i0: 0.8}
-    label: changes of direction
+    label: the changes of direction
     measure: turns(I)
     equals: 0
 
@@ -226,15 +226,16 @@ claims:
       b: {where: {kappa: 0.7}, measure: equilibrium(I), label: κ = 0.7}
       c: {where: {kappa: 0.8}, measure: equilibrium(I), label: κ = 0.8}
       d: {where: {kappa: 1}, measure: equilibrium(I), label: κ = 1}
-    holds: abs(a - 1/4) < 1e-6 and 1e-6 < b < a and max(c, d) < 1e-6
+    holds: a == 1/4 and 0 < b < a and c == 0 and d == 0
 
   - id: fewer-contacts
     section: "5"
     says: With κ = 1, the disease dies out faster at β = 0.6 than at 0.8.
     scenario: contacts
     values:
-      fewer: {where: {beta: 0.6}, measure: first(I < 0.001), label: period under 0.1% at 0.6}
-      more: {where: {beta: 0.8}, measure: first(I < 0.001), label: at 0.8}
+      fewer: {where: {beta: 0.6}, measure: first(I < 0.001),
+        label: the first period under 0.1% at β = 0.6}
+      more: {where: {beta: 0.8}, measure: first(I < 0.001), label: that at 0.8}
     holds: fewer < more
 
   - id: one-sixth
@@ -242,6 +243,7 @@ claims:
     says: With κ = 1 and β = 1.2 the infected settle at 1/6.
     scenario: contacts
     where: {beta: 1.2}
+    label: the level of the infected
     measure: final(I)
     equals: 1/6
 
@@ -260,6 +262,7 @@ claims:
     says: At β = 2.8 the infected cycle between two values in place of a steady state.
     scenario: contacts
     where: {beta: 2.8}
+    label: the length of the cycle
     measure: period(I)
     equals: 2
     expect: refuted
@@ -269,9 +272,9 @@ claims:
     correction:
       says: The oscillation dies away to 1 − 1/2.8, and cycles begin at β = 3.
       values:
-        level: {measure: final(I), label: final level}
+        level: {measure: final(I), label: the final level}
         onset: {measure: "doubling(beta, 1)", label: β at the first cycle}
-      holds: abs(level - (1 - 1 / 2.8)) < 1e-6 and abs(onset - 3) < 0.0005
+      holds: level == 1 - 1 / 2.8 and onset == 3
 
   - id: bounce-32-35
     section: "5"
@@ -279,17 +282,19 @@ claims:
     scenario: contacts
     where: {beta: 3}
     values:
-      low: {measure: "100 * min(at(I, 199), at(I, 200))", label: low % near period 200, decimals: 0}
-      high: {measure: "100 * max(at(I, 199), at(I, 200))", label: high %, decimals: 0}
+      low: {measure: "100 * min(at(I, 199), at(I, 200))", decimals: 0,
+        label: the low percentage near period 200}
+      high: {measure: "100 * max(at(I, 199), at(I, 200))", decimals: 0, label: the high one}
     holds: abs(low - 32) <= 0.5 and abs(high - 35) <= 0.5
     expect: refuted
     reason: The infected bounce between {low}% and {high}%. His figures fit the susceptible.
     correction:
       says: The susceptible bounce between 32% and 35%, and the swing slowly shrinks.
       values:
-        s_low: {measure: "100 * min(at(S, 199), at(S, 200))", label: low % of S}
-        s_high: {measure: "100 * max(at(S, 199), at(S, 200))", label: high %}
-        shrink: {measure: "swing(S, 199, 200) / swing(S, 99, 100)", label: swing since period 100}
+        s_low: {measure: "100 * min(at(S, 199), at(S, 200))", label: the low percentage of S}
+        s_high: {measure: "100 * max(at(S, 199), at(S, 200))", label: the high one}
+        shrink: {measure: "swing(S, 199, 200) / swing(S, 99, 100)",
+          label: the share of its swing left since period 100}
       holds: abs(s_low - 32) <= 0.5 and abs(s_high - 35) <= 0.5 and shrink < 1
 
   - id: longer-cycles
@@ -297,10 +302,10 @@ claims:
     says: A larger β brings longer cycles, and near 4 there is chaos.
     scenario: contacts
     values:
-      two: {where: {beta: 3.2}, measure: period(I), label: period at 3.2}
-      four: {where: {beta: 3.5}, measure: period(I), label: at 3.5}
-      eight: {where: {beta: 3.55}, measure: period(I), label: at 3.55}
-      exponent: {where: {beta: 4}, measure: lyapunov(), label: Lyapunov exponent at 4}
+      two: {where: {beta: 3.2}, measure: period(I), label: the cycle's length at β = 3.2}
+      four: {where: {beta: 3.5}, measure: period(I), label: that at 3.5}
+      eight: {where: {beta: 3.55}, measure: period(I), label: that at 3.55}
+      exponent: {where: {beta: 4}, measure: lyapunov(), label: the Lyapunov exponent at 4}
     holds: two < four < eight and exponent > 0
 
   - id: period-four-onset
@@ -312,7 +317,6 @@ claims:
     label: β at the second doubling
     measure: doubling(beta, 2)
     equals: 1 + sqrt(6)
-    within: 0.0005
 
   - id: exponent-ln-2
     ours: true
@@ -320,6 +324,7 @@ claims:
     says: At β = 4 the Lyapunov exponent is ln 2, so an error doubles each period.
     scenario: contacts
     where: {beta: 4}
+    label: the Lyapunov exponent
     measure: lyapunov()
     equals: log(2)
     within: 1%
@@ -329,6 +334,7 @@ claims:
     says: At β = 4, a start of 79% gives 16% in period 50.
     scenario: chaos
     where: {i0: 0.79}
+    label: the infected in period 50
     measure: at(I, 50)
     equals: 16%
 
@@ -337,6 +343,7 @@ claims:
     says: A start of 81% gives 38%.
     scenario: chaos
     where: {i0: 0.81}
+    label: the infected in period 50
     measure: at(I, 50)
     equals: 38%
 
@@ -346,6 +353,7 @@ claims:
     says: A start of 80% gives 50% by the same arithmetic, close to the 51% that he only supposes.
     scenario: chaos
     where: {i0: 0.8}
+    label: the infected in period 50
     measure: at(I, 50)
     equals: 50%
 
@@ -355,8 +363,9 @@ claims:
     says: Rounding alone moves each of the three values for period 50 by over a percentage point.
     scenario: chaos
     values:
-      exact: {scenario: chaos-exact, measure: "100 * at(I, 50)", label: "% with 60 digits"}
-      double: {measure: "100 * at(I, 50)", label: in double precision}
+      exact: {scenario: chaos-exact, measure: "100 * at(I, 50)",
+        label: the percentages with 60 digits}
+      double: {measure: "100 * at(I, 50)", label: those in double precision}
       e79: {scenario: chaos-exact, where: {i0: 0.79}, measure: "100 * at(I, 50)", decimals: 1}
       e80: {scenario: chaos-exact, where: {i0: 0.8}, measure: "100 * at(I, 50)", decimals: 1}
       e81: {scenario: chaos-exact, where: {i0: 0.81}, measure: "100 * at(I, 50)", decimals: 1}
@@ -379,9 +388,9 @@ claims:
     where: {kappa: 0.25}
     values:
       next: {measure: "at(S, 1)", label: s₁}
-      level: {measure: final(I), label: steady i}
-      slower: {where: {kappa: 0.2}, measure: final(S), label: steady s at κ = 0.2}
-    holds: abs(next - 0.71875) < 1e-6 and abs(level - 1/2) < 1e-6 and slower < 1 - level
+      level: {measure: final(I), label: the steady i}
+      slower: {where: {kappa: 0.2}, measure: final(S), label: the steady s at κ = 0.2}
+    holds: next == 0.71875 and level == 1/2 and slower < 1 - level
 
   - id: homework-2
     ours: true
@@ -392,15 +401,15 @@ claims:
     scenario: homework-contacts
     where: {kappa: 0.2}
     values:
-      brief: {where: {alpha: 0.1, gamma: 3}, measure: final(I), label: steady i}
-      contacts: {where: {alpha: 0.1, gamma: 6}, measure: final(I), label: with 2γ}
-      risk: {where: {alpha: 0.2, gamma: 3}, measure: final(I), label: with 2α}
+      brief: {where: {alpha: 0.1, gamma: 3}, measure: final(I), label: the steady i}
+      contacts: {where: {alpha: 0.1, gamma: 6}, measure: final(I), label: that with 2γ}
+      risk: {where: {alpha: 0.2, gamma: 3}, measure: final(I), label: that with 2α}
     holds: brief < min(contacts, risk)
 
   - id: homework-3a
     <<: &third {ours: true, section: "6", scenario: homework-contacts, where: {alpha: 0.1, gamma: 3, kappa: 0.2}}
     says: "Homework 3a: a period takes i to 0.8i + 0.3si, and s to s + 0.2i − 0.3si."
-    label: largest gap
+    label: the largest gap
     measure: >
       max((t > 0) * (abs(I - previous(0.8 * I + 0.3 * S * I))
       + abs(S - previous(S + 0.2 * I - 0.3 * S * I))))
@@ -410,19 +419,21 @@ claims:
   - id: homework-3
     <<: *third
     says: "Homework 3b: the susceptible settle at 2/3."
+    label: the steady s
     measure: final(S)
     equals: 2/3
 
   - id: homework-3c
     <<: *third
     says: "Homework 3c: the infected settle at 1/3."
+    label: the steady i
     measure: final(I)
     equals: 1/3
 
   - id: homework-4a
     <<: &fourth {<<: *third, where: {alpha: 0.1, gamma: 3, kappa: 0.4}}
     says: "Homework 4a: a period takes i to 0.6i + 0.3si, and s to s + 0.4i − 0.3si."
-    label: largest gap
+    label: the largest gap
     measure: >
       max((t > 0) * (abs(I - previous(0.6 * I + 0.3 * S * I))
       + abs(S - previous(S + 0.4 * I - 0.3 * S * I))))
@@ -432,11 +443,13 @@ claims:
   - id: homework-4
     <<: *fourth
     says: "Homework 4b: κ/αγ is above 1, so the susceptible settle at 1."
+    label: the steady s
     measure: final(S)
     equals: 1.000000
 
   - id: homework-4c
     <<: *fourth
     says: "Homework 4c: the infected settle at 0."
+    label: the steady i
     measure: final(I)
     equals: 0.000000

@@ -1,16 +1,22 @@
 """Claims beside their evidence: in full, or as rows of a table."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from epiclaims.claims.verdicts import Checked
 from epiclaims.errors import InputError
 from epiclaims.figures import wording
+from epiclaims.model.expressions import Call, Expr, Number, Op, walk
 from epiclaims.model.parser import parse
 from epiclaims.report import markdown as md
 from epiclaims.report.study_report import Entry, kind_of
+from epiclaims.study.claim_schema import CheckSpec
 
 _SECTION_NUMBER = re.compile(r"[0-9]|[IVX]+\b")
+_DIGITS = re.compile(r"[0-9]+(?:,[0-9]{3})*(?:\.[0-9]+)?")
+_E_NOTATION = re.compile(r"\b[0-9](?:\.[0-9]+)?e-?[0-9]{1,2}\b")
+_RELATIONS = {"<": "below ", "<=": "at most ", ">": "above ", ">=": "at least ", "==": ""}
+_MIRRORED = str.maketrans("<>", "><")
 _GAP = " \u2002"
 # A what-if's outcome, by its verdict and whether the baseline had the same.
 _WHAT_IFS = {
@@ -26,16 +32,17 @@ def card(entry: Entry, related: Sequence[Entry]) -> str:
     claim = entry.claim
     noun = "Remark" if claim.remark_on else "Claim"
     title = md.link(f"{noun} {entry.number}", entry.anchor, "claim-name")
-    head = f"{title} {md.span(origin(claim), 'origin')} []{{.push}} {miss(claim)} {verdict(entry)}"
+    head = f"{title} {md.span(origin(claim), 'origin')} []{{.push}} {miss(entry)} {verdict(entry)}"
     parts = [
         md.div([head], "claim-head"),
         md.div([md.escape(claim.says)], "says"),
-        md.div([md.lines(*facts(claim))], "facts"),
+        md.div([md.lines(*facts(claim, entry.spec))], "facts"),
         md.escape(claim.reason),
     ]
     if fix := correction(entry):
         says = f"{key('Correction')}{md.escape(fix.says)}{_GAP}{badge(fix)}"
-        parts.append(md.div([says, md.div([md.lines(*facts(fix))], "facts")], "correction"))
+        shown = md.lines(*facts(fix, entry.spec.corrected()))
+        parts.append(md.div([says, md.div([shown], "facts")], "correction"))
     if related:
         ends = [md.link(other.number, other.anchor) for other in (related[0], related[-1])]
         numbers = (" to " if len(related) > 2 else " and ").join(dict.fromkeys(ends))
@@ -48,8 +55,8 @@ def claims_table(entries: Iterable[Entry]) -> str:
         [
             md.link(entry.number, entry.anchor, anchor=entry.anchor),
             statement(entry),
-            md.lines(*facts(entry.claim)),
-            md.lines(verdict(entry), miss(entry.claim)),
+            md.lines(*facts(entry.claim, entry.spec)),
+            md.lines(verdict(entry), miss(entry)),
         ]
         for entry in entries
     ]
@@ -100,9 +107,11 @@ def outcome(claim: Checked) -> str:
     return _WHAT_IFS[claim.verdict, claim.verdict == claim.baseline.verdict]
 
 
-def miss(claim: Checked) -> str:
+def miss(entry: Entry) -> str:
     """How far a refuted number is off, so that a slip does not look like a blunder."""
-    if not claim.miss or claim.what_if:
+    claim = entry.claim
+    from_our_limit = any(not _is_gap(value) for value, _, _ in _own_limits(entry.spec))
+    if not claim.miss or claim.what_if or from_our_limit:
         return ""
     ratio = 1 + claim.miss
     if ratio > 0 and (factor := max(ratio, 1 / ratio)) >= 2:
@@ -112,12 +121,46 @@ def miss(claim: Checked) -> str:
     return md.span(md.escape(f"off by {size}"), "miss")
 
 
-def facts(claim: Checked) -> list[str]:
+def facts(claim: Checked, spec: CheckSpec | None) -> list[str]:
     """The evidence, and what qualifies or explains it: a line each."""
-    lines = [found(claim)]
+    lines = [found(claim), criterion(spec) if spec else ""]
     if claim.baseline and (before := values(claim.baseline)):
         lines.append(f"{key('Baseline')}{before}")
     return [*lines, *asides(claim)]
+
+
+def criterion(spec: CheckSpec) -> str:
+    """The limits in a condition that the statement does not give, since we chose them."""
+    parts: dict[str, list[str]] = {}
+    for value, relation, limit in _own_limits(spec):
+        lead, text = "We draw the line at", wording.exact(limit)
+        if not spec.values and not spec.label:
+            lead, text = "The claim needs", f"{wording.phrase(value)} to be {relation}{text}"
+        elif _is_gap(value):
+            lead = "We allow a gap of"
+        parts.setdefault(lead, []).append(text)
+    sentences = (f"{lead} {md.listed([*dict.fromkeys(texts)])}." for lead, texts in parts.items())
+    return md.span(md.escape(" ".join(sentences)), "remark")
+
+
+def _own_limits(spec: CheckSpec) -> list[tuple[Expr, str, float]]:
+    stated = {0, *(float(digits.replace(",", "")) for digits in _DIGITS.findall(spec.says))}
+    return [each for each in _limits(parse(spec.holds or "0")) if each[2] not in stated]
+
+
+def _is_gap(expr: Expr) -> bool:
+    return any(isinstance(node, Call) and node.name == "abs" for node in walk(expr))
+
+
+def _limits(condition: Expr) -> Iterator[tuple[Expr, str, float]]:
+    match condition:
+        case Op("and" | "or", parts):
+            for part in parts:
+                yield from _limits(part)
+        case Op(op, (Number(limit), value)) if op in _RELATIONS:
+            yield value, _RELATIONS[op.translate(_MIRRORED)], limit
+        case Op(op, (value, Number(limit))) if op in _RELATIONS:
+            yield value, _RELATIONS[op], limit
 
 
 def found(claim: Checked) -> str:
@@ -151,6 +194,7 @@ def sentence(text: str) -> str:
     """A sentence whose expressions stand in backticks, with those in words and symbols."""
     parts = text.split("`")
     parts[1::2] = map(readable, parts[1::2])
+    parts[0::2] = (_E_NOTATION.sub(lambda m: wording.number(float(m[0])), p) for p in parts[0::2])
     return md.escape(md.sentence("".join(parts)))
 
 

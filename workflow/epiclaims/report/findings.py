@@ -191,7 +191,7 @@ def _item(entry: Entry) -> str:
         md.link(entry.number, entry.anchor, "finding-number"),
         md.span(md.escape(claim.says), "statement"),
         md.span(evidence.origin(claim), "origin"),
-        evidence.miss(claim),
+        evidence.miss(entry),
         evidence.verdict(entry) * (claim.fails and entry.surprises),
     ]
     return " ".join(filter(None, parts))
@@ -204,7 +204,7 @@ def _why(entry: Entry) -> str:
     if fix and fix.fails and not claim.fails:
         return f"Its correction is {evidence.badge(fix)}\\: {evidence.found(fix)}"
     instead = md.escape(fix.says) if fix and fix.stands and claim.stands else ""
-    return md.lines(*evidence.facts(claim), instead)
+    return md.lines(*evidence.facts(claim, entry.spec), instead)
 
 
 def _all_claims(outlines: Sequence[Outline]) -> str:
@@ -217,8 +217,8 @@ def _all_claims(outlines: Sequence[Outline]) -> str:
             md.link(entry.number, entry.anchor, whose, entry.joint_kind),
             md.lines(outline.link, md.span(md.escape(claim.id), "code")),
             evidence.statement(entry),
-            md.lines(*evidence.facts(claim)),
-            md.lines(evidence.verdict(entry), evidence.miss(claim)),
+            md.lines(*evidence.facts(claim, entry.spec)),
+            md.lines(evidence.verdict(entry), evidence.miss(entry)),
         ]
 
     rows = [row(outline, entry) for outline in outlines for entry in outline.entries.values()]

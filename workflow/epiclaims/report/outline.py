@@ -135,6 +135,7 @@ class Outline:
                     report.anchors[Piece("claim", claim.id)],
                     deciding=claim if claim.remark_on else worst,
                     foretold=bool(self.chapter) or claim.expected != "confirmed",
+                    spec=report.specs[claim.id],
                 )
         return entries
 

@@ -15,6 +15,7 @@ from epiclaims.errors import Place
 from epiclaims.figures import wording
 from epiclaims.figures.catalogue import diagrams_of, figures_of
 from epiclaims.report.anchors import Anchors
+from epiclaims.study.claim_schema import ClaimSpec
 from epiclaims.study.load import Study
 from epiclaims.tables.layout import Layout
 
@@ -45,6 +46,7 @@ class Entry:
     """Of the parts of its statement, the one with the worst verdict. Mostly the claim itself."""
     foretold: bool
     """Whether anything was written for its expected verdict: a chapter, or `expect` itself."""
+    spec: ClaimSpec
 
     @property
     def rows(self) -> list[Checked]:
@@ -83,6 +85,7 @@ class StudyReport:
         rows = verdicts.load(layout.verdicts(study.name))
         self.claims = {row.id: row for row in rows if not row.corrects}
         self.corrections = {row.corrects: row for row in rows if row.corrects}
+        self.specs = {spec.id: spec for spec in study.spec.claims}
         self.anchors = {piece: anchors.take(self.label(piece)) for piece in pieces_of(study)}
         self._take = anchors.take
 
@@ -117,7 +120,7 @@ class StudyReport:
 
     def unit(self, claim: Checked) -> str:
         """The unit of time of a claim's one number, if it is a time."""
-        spec = next(spec for spec in self.study.spec.claims if spec.id == claim.id)
+        spec = self.specs[claim.id]
         if spec.equals is None or not spec.measure or not spec.scenario or spec.across:
             return ""
         scenario = self.results.scenario(spec.scenario)
