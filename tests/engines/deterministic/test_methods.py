@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import DOP853
 from scipy.special import erf, lambertw
 
 from epiclaims import InputError
 from epiclaims.engines import solve
+from epiclaims.engines.deterministic import tableau
 from support import run_of
 
 SI = ["S -> I: beta * S * I / N"]
@@ -130,3 +132,12 @@ def test_a_rate_without_a_value_names_its_flow(method, rate):
 def test_an_ode_that_blows_up_is_an_error():
     with pytest.raises(InputError, match=r"without bound|infinite"):
         path(["-> X: X^2"], {"X": 1}, method="ode", until=2)
+
+
+def test_the_tableau_is_scipys():
+    def trimmed(*rows):
+        return tuple(tuple(np.trim_zeros(np.array(row), "b")) for row in rows)
+
+    assert trimmed(*DOP853.A, DOP853.B, *DOP853.A_EXTRA) == tableau.WEIGHTS
+    assert trimmed(DOP853.E5, DOP853.E3, *DOP853.D) == (tableau.FIFTH, tableau.THIRD, *tableau.DENSE)
+    assert (*DOP853.C, 1, *DOP853.C_EXTRA) == tableau.TIMES

@@ -97,3 +97,11 @@ def test_a_run_can_be_followed_further():
     with pytest.raises(Undefined, match="from 0 to 10"):
         trajectory(run).at(11)
     assert trajectory(run, 100).samples(parse("I"))[1].max() == pytest.approx(PEAK, rel=1e-10)
+
+
+def test_rounding_noise_is_not_taken_for_detail():
+    run = run_of(["S -> I: 0.4 * S * I / N"], {"S": 99, "I": 1}, method="ode", until=100)
+    path = trajectory(run)
+    times, gaps = path.samples(parse("abs(I * (1 + 99 * exp(-0.4 * t)) / 100 - 1)"))
+    assert 1e-13 < gaps.max() < 1e-9
+    assert len(times) < 20 * len(path.times)

@@ -38,7 +38,7 @@ def each_bundle(
     runs: Sequence[Run], function: Callable[[Bundle], Result], threads: int = 1
 ) -> list[Result]:
     """A function of each piece of some runs of one scenario, in order. No piece is kept."""
-    return in_pieces(runs, lambda piece: function(Bundle(piece)), threads)
+    return in_pieces(runs, lambda piece: function(Bundle(piece)), threads, states=512)
 
 
 class Bundle:
@@ -181,7 +181,7 @@ class Bundle:
         return series if callable(series) else _program(self._run.model, series)
 
     def _along(self, series: Series) -> locate.Along:
-        return locate.along(self._run, self.steps, self._quantity(series))
+        return locate.Along(self._run, self.steps, self._quantity(series))
 
     def _smooth(self, series: Series, start: float | None, end: float | None) -> locate.Segments:
         end = self.end if end is None else end

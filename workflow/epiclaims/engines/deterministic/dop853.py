@@ -2,7 +2,7 @@
 
 Each vector lane holds a run with a clock and a step length of its own. No lane reads another, so a
 run has the same bits wherever it is solved. Several vectors take each stage in turn, which keeps
-the processor busy while one of them waits for a result. The coefficients are SciPy's.
+the processor busy while one of them waits for a result.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from functools import cache
 
 from epiclaims.engines.compiler.code import ADDRESS, REAL, WHOLE, Code, Value, Variable
 from epiclaims.engines.compiler.machine import Kernel
+from epiclaims.engines.deterministic import tableau
 from epiclaims.engines.deterministic.equations import LANES, SLOTS
 from epiclaims.engines.deterministic.steps import TERMS, interpolate
 
@@ -75,9 +76,6 @@ def kernel() -> Kernel:
 
 class _Writer:
     def __init__(self) -> None:
-        from scipy.integrate import DOP853
-
-        self.tableau = DOP853
         self.code = code = Code()
         self.equations = code.argument(ADDRESS)
         self.count, self.size, self.controlled, self.constants = (
@@ -170,7 +168,7 @@ class _Writer:
 
     def _stretch(self) -> None:
         """Step from one cut to the next."""
-        code, field, tableau = self.code, self._field, self.tableau
+        code, field = self.code, self._field
         with code.loop() as leave_if:
             busy = code.variable(0)
             with self._each_vector():
@@ -185,7 +183,7 @@ class _Writer:
             leave_if(busy.value.equals(0) | ((self.capacity > 0) & (room < self.vectors * LANES)))
             for stage in range(12):
                 with self._each_vector():
-                    self._point(stage, tableau.A[stage], tableau.C[stage])
+                    self._point(stage)
                 with self._each_vector():
                     self._slope(stage)
             with self._each_vector():
@@ -226,16 +224,16 @@ class _Writer:
             total = slope.apply("fma", weight, total)
         return total
 
-    def _point(self, stage: int, weights: Iterable[float], share: float) -> None:
+    def _point(self, stage: int) -> None:
         """The time and the state at which a stage reads the rates."""
         field = self._field
-        least, time = field(_Step.LEAST).value, self.time + self.length * share
+        least, time = field(_Step.LEAST).value, self.time + self.length * tableau.TIMES[stage]
         time = time.at_least(field(_Step.FIRST).value).at_most(field(_Step.LAST).value)
         field(_Step.CLOCK).set(time)
         with self.code.each(self.size) as i:
             point = self._slot(i, _NEXT if stage == 12 else _STATE).value
             if stage not in (0, 12):
-                point = self.length.apply("fma", self._sum(i, weights), point)
+                point = self.length.apply("fma", self._sum(i, tableau.WEIGHTS[stage]), point)
             self._slot(i, _POINT).set(least.at_least(point))
 
     def _slope(self, stage: int) -> None:
@@ -250,7 +248,7 @@ class _Writer:
         return from a deep trough. One that is still rising from 0 is allowed a little more: 1e-30
         of the least that any other has been, and what the clock's own rounding could cause.
         """
-        code, tableau = self.code, self.tableau
+        code = self.code
         floor = (self.hold * 0.01).at_least(FLOOR * 1e-5)
         absolute = (self._field(Control.LOW).value * 1e-30).at_least(floor)
         lag, sunk = self.end * 1e-3, self.hold.at_least(FLOOR)
@@ -259,7 +257,7 @@ class _Writer:
         )
         with code.each(self.size) as i:
             state = self._slot(i, _STATE).value
-            after = state + self.length * self._sum(i, tableau.B)
+            after = state + self.length * self._sum(i, tableau.WEIGHTS[12])
             sinks = (abs(after) < abs(state)) & (abs(after) < sunk) & (i < self.controlled)
             self._slot(i, _NEXT).set(sinks.choose(self.hold, after))
             with code.when(i < self.controlled):
@@ -267,7 +265,7 @@ class _Writer:
                     self._slot(i, _SLOPES + 11).value
                 )
                 weight = self.length / (absolute + self.tolerance * size)
-                for total, weights in ((fifth, tableau.E5), (third, tableau.E3)):
+                for total, weights in ((fifth, tableau.FIFTH), (third, tableau.THIRD)):
                     share = abs(self._sum(i, weights) * weight).at_most(1e100)
                     total.set(
                         total.value + share * share + after * 0
@@ -275,7 +273,7 @@ class _Writer:
             with code.when(
                 i >= self.controlled
             ):  # derivatives, which need only be right as a whole
-                drift.set(abs(self._sum(i, tableau.E5)).at_least(drift.value))
+                drift.set(abs(self._sum(i, tableau.FIFTH)).at_least(drift.value))
                 scale.set(abs(after).at_least(abs(state)).at_least(scale.value))
         error = fifth.value / (fifth.value + third.value * 0.01 + 1e-300).apply("sqrt")
         return (drift.value * self.length / (scale.value * 1e-6 + 1e-200)).at_least(error)
@@ -291,16 +289,14 @@ class _Writer:
 
     def _polynomial(self) -> None:
         """The terms of `steps.interpolate`, from four more stages."""
-        tableau = self.tableau
-        extra = zip([(), *tableau.A_EXTRA], [1.0, *tableau.C_EXTRA], strict=True)
-        for stage, (weights, share) in enumerate(extra, 12):
-            self._point(stage, weights, share)
+        for stage in range(12, 16):
+            self._point(stage)
             self._slope(stage)
         with self.code.each(self.size) as i:
             state, first, last = (self._slot(i, s).value for s in (_STATE, _SLOPES, _SLOPES + 12))
             change = self._slot(i, _NEXT).value - state
             terms = [self.length * first - change, change * 2 - self.length * (first + last)]
-            terms += [self.length * self._sum(i, weights) for weights in tableau.D]
+            terms += [self.length * self._sum(i, weights) for weights in tableau.DENSE]
             self._slot(i, _TERMS).set(state)
             for slot, term in enumerate(terms, _TERMS + 2):  # a rate may have no value just below 0
                 self._slot(i, slot).set((abs(term) < math.inf).choose(term, 0))

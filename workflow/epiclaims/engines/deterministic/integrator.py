@@ -88,10 +88,10 @@ class Integrator:
                 sank = controls[:, Control.LOW] < 1e3 * dop853.FLOOR
                 self.sank[controls[sank, Control.RUN].astype(np.intp)] = True
                 return sorted(left)
-            for position in np.setdiff1d(unfinished, left).tolist():
+            # The others have only paused because the record was full.
+            paused = controls[unfinished, Control.TRIED] >= controls[unfinished, Control.ALLOWED]
+            for position in sorted(set(unfinished[paused].tolist()).difference(left)):
                 control = controls[position]
-                if control[Control.TRIED] < control[Control.ALLOWED]:
-                    continue  # the record was full
                 if control[Control.ALLOWED] > 0 and self._goes_on(
                     leg, position, reviewed[position]
                 ):
@@ -104,7 +104,7 @@ class Integrator:
         (count, size), constants = leg.states.shape, leg.parameters.shape[1]
         width = HEAD + TERMS * size
         vectors = max(1, min(dop853.MOST_VECTORS, -(-count // LANES), 32 // size))
-        capacity = min(count * _REVIEW, 2**22 // width) + vectors * LANES if record else 0
+        capacity = min(count * 256, 2**21 // width) + vectors * LANES if record else 0
         kept, recorded = np.empty((capacity, width)) if record else _NOTHING, np.zeros(1, np.int64)
         dop853.kernel()(
             self._equations.kernel.address, count, size, len(self._equations.plain.states),
@@ -114,10 +114,12 @@ class Integrator:
             self._tolerance, self._longest, 1e3 * dop853.FLOOR if self._lifted else 0.0,
         )  # fmt: skip
         if recorded[0]:
-            kept = kept[np.argsort(kept[: recorded[0], 0], kind="stable")]
+            kept = kept[: recorded[0]] if 2 * recorded[0] > capacity else kept[: recorded[0]].copy()
             run, start, end = kept[:, 0].astype(np.intp), kept[:, 1], kept[:, 2]
             terms = kept[:, HEAD:].reshape(-1, TERMS, size)
-            stage = np.searchsorted(leg.controls[:, Control.RUN], run)
+            position = np.empty(len(self.rows), np.intp)
+            position[leg.controls[:, Control.RUN].astype(np.intp)] = np.arange(count)
+            stage = position[run]
             leg.steps.append(Steps(run, start, end, end - start, terms, stage, leg.parameters))
 
     def _goes_on(self, leg: Leg, position: int, reviewed: float) -> bool:

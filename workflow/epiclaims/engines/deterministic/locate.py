@@ -15,16 +15,16 @@ import numpy as np
 from epiclaims.engines.deterministic.restarts import restart_times
 from epiclaims.engines.deterministic.steps import Indices, Steps
 from epiclaims.model.expressions import COMPARISONS
+from epiclaims.model.intervals import enclose
 from epiclaims.model.program import Operand, Program, Step
 from epiclaims.model.run import Floats, Run
 
 Quantity = Program | Callable[[Mapping[str, Floats]], Any]
 """A program with one output, or a function of arrays for `t`, compartments and parameters."""
-Along = Callable[[Indices, Floats], Floats]
-"""A quantity's values, given steps and a row of times for each."""
 
 _PROBES = np.array([0, 1e-5, 1 / 3, 2 / 3, 1 - 1e-5, 1])  # those near the ends show the slope there
 _GRID = np.linspace(0, 1, 17)
+_AROUND = np.outer([-1, 1], [1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10]).ravel()
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _ROUNDING = 1e-14
 _HALVINGS, _MOST_HALVED = 10, 100_000  # rounding noise would never cease to look rough
@@ -59,19 +59,41 @@ def window(steps: Steps, start: float = 0.0, end: float = np.inf) -> Segments:
     return Segments(step, np.maximum(steps.start[step], start), np.minimum(steps.end[step], end))
 
 
-def along(run: Run, steps: Steps, quantity: Quantity) -> Along:
-    model = run.model
+class Along:
+    """A quantity's values, given steps and a row of times for each."""
 
-    def values(step: Indices, times: Floats) -> Floats:
+    def __init__(self, run: Run, steps: Steps, quantity: Quantity) -> None:
+        self._model, self._steps, self._quantity = run.model, steps, quantity
+
+    def __call__(self, step: Indices, times: Floats) -> Floats:
+        model, steps, quantity = self._model, self._steps, self._quantity
         if isinstance(quantity, Program):
-            (found,) = quantity.evaluate(steps.values(model, quantity.inputs, step, times))
+            found: Floats = quantity.evaluate(steps.values(model, quantity.inputs, step, times))[0]
             return found if found.shape == times.shape else np.broadcast_to(found, times.shape)
         flat = np.repeat(step, times.shape[1]), times.reshape(-1, 1)
         named = {n: v[:, 0] for n, v in steps.values(model, model.names, *flat).items()}
         with np.errstate(all="ignore"):
             return np.broadcast_to(quantity(named), times.size).astype(float).reshape(times.shape)
 
-    return values
+    def noise(self, step: Indices, time: Floats) -> Floats:
+        """How far rounding may move the value, where that can be far more than its last digit."""
+        program, model = self._quantity, self._model
+        if not (isinstance(program, Program) and _may_cancel(program) and len(step)):
+            return np.zeros(len(step))
+        named = self._steps.values(model, program.inputs, step, time[:, None])
+        ranges = {name: (x, x) for name, x in named.items()}
+        for name in named.keys() - set(model.parameters):
+            blur = 1e-15 * np.abs(named[name])
+            ranges[name] = named[name] - blur, named[name] + blur
+        ((low, high),) = enclose(program, ranges)
+        with np.errstate(invalid="ignore"):
+            width = np.broadcast_to(high - low, (len(step), 1))[:, 0]
+        return np.where(np.isfinite(width), width, 0.0)
+
+
+@lru_cache(maxsize=256)
+def _may_cancel(program: Program) -> bool:
+    return any(step.operator in ("-", "neg", "log", "sin", "cos") for step in program.steps)
 
 
 def smooth(run: Run, steps: Steps, segments: Segments, quantity: Quantity) -> Segments:
@@ -81,13 +103,13 @@ def smooth(run: Run, steps: Steps, segments: Segments, quantity: Quantity) -> Se
     if "t" in quantity.inputs and len(segments.step):
         segments = _cut_in_time(run, steps, segments, quantity)
     for marker, is_signed in _margins(quantity):
-        values = along(run, steps, marker)
+        values = Along(run, steps, marker)
         if is_signed:
             segments = resolve(segments, values) if "t" in marker.inputs else segments
             segments = cut_at_roots(cut_at_turns(segments, values), values)
         else:
             segments = _cut_at_changes(segments, values)
-    return resolve(segments, along(run, steps, quantity)) if "t" in quantity.inputs else segments
+    return resolve(segments, Along(run, steps, quantity)) if "t" in quantity.inputs else segments
 
 
 def mean(values: Along, step: Indices, start: Floats, end: Floats) -> Floats:
@@ -106,7 +128,9 @@ def resolve(segments: Segments, values: Along) -> Segments:
         with np.errstate(invalid="ignore"):
             whole, left, right = (mean(values, step, *pair) for pair in pairs)
             size = np.abs(values(step, _spread(start, end, _PROBES))).max(axis=1)
-            rough = np.abs(whole - (left + right) / 2) > 1e-9 * size
+            gap = np.abs(whole - (left + right) / 2)
+        rough = gap > 1e-9 * size
+        rough[rough] = gap[rough] > values.noise(step[rough], middle[rough])
         if not 0 < rough.sum() < _MOST_HALVED:
             break
         segments = segments.cut(index[rough], middle[rough], middle[rough])
@@ -122,8 +146,9 @@ def cut_at_turns(segments: Segments, values: Along) -> Segments:
         rises = np.diff(seen, axis=1)
         index, probe = np.nonzero((rises[:, :-1] > 0) != (rises[:, 1:] > 0))
         before, after = rises[index, probe], rises[index, probe + 1]
-        real = np.abs(before - after) > _ROUNDING * np.abs(seen[index, probe + 1])
-    index, probe, sign = index[real], probe[real], np.sign(before - after)[real]
+        noise = values.noise(segments.step[index], times[index, probe + 1])
+        real = np.abs(before - after) > _ROUNDING * np.abs(seen[index, probe + 1]) + noise
+    index, probe, sign, noise = index[real], probe[real], np.sign(before - after)[real], noise[real]
     left, right = times[index, probe], times[index, probe + 2]
     found, rest = left.copy(), np.arange(len(index))
     for _ in range(14):
@@ -134,7 +159,7 @@ def cut_at_turns(segments: Segments, values: Along) -> Segments:
         best = height.argmax(axis=1)
         found[rest], top = grid[row, best], height[row, best]
         with np.errstate(invalid="ignore"):
-            going = top - height.min(axis=1) > _ROUNDING * np.abs(top)
+            going = top - height.min(axis=1) > _ROUNDING * np.abs(top) + noise[rest]
         rest, row, best = rest[going], row[going], best[going]
         left, right = grid[row, np.maximum(best - 1, 0)], grid[row, np.minimum(best + 1, 16)]
     order = np.lexsort((found, index))
@@ -143,31 +168,34 @@ def cut_at_turns(segments: Segments, values: Along) -> Segments:
 
 def cut_at_roots(segments: Segments, values: Along) -> Segments:
     """Cut where the sign differs between a segment's ends, down to neighbouring floats."""
-    return _cut_at_changes(segments, lambda step, times: np.sign(values(step, times)))
+    return _cut_at_changes(segments, values, np.sign)
 
 
-def _cut_at_changes(segments: Segments, values: Along) -> Segments:
+def _cut_at_changes(
+    segments: Segments, values: Along, reading: Callable[[Floats], Floats] = np.asarray
+) -> Segments:
     seen = values(segments.step, segments.ends())
-    (index,) = np.nonzero(np.abs(seen[:, 0] - seen[:, 1]) > 0)
+    (index,) = np.nonzero(np.abs(reading(seen[:, 0]) - reading(seen[:, 1])) > 0)
     first, last = seen[index].T
     for _ in range(_CHANGES):
         if not len(index):
             break
         step, left, right = segments.take(index)
-        row = np.arange(len(index))
-        for _ in range(20):
-            grid = _spread(left, right, _GRID)
-            seen = values(step, grid)
-            changed = np.maximum((seen != first[:, None]).argmax(axis=1), 1)
-            left, right, first_after = (
-                grid[row, changed - 1],
-                grid[row, changed],
-                seen[row, changed],
-            )
-            if (right <= np.nextafter(left, np.inf)).all():
-                break
-        segments, more = segments.cut(index, left, right), first_after != last
-        index, first, last = (index + row + 1)[more], first_after[more], last[more]
+        low, high, rest = first.copy(), last.copy(), np.arange(len(index))
+        while len(rest):
+            # An even grid is sure to close in. Points around the secant's root do so far sooner.
+            with np.errstate(all="ignore"):
+                around = (low[rest] / (low[rest] - high[rest]))[:, None] + _AROUND
+            shares = np.sort(np.hstack([np.fmin(np.fmax(around, 0), 1), _GRID + 0 * rest[:, None]]))
+            grid = np.minimum(_spread(left[rest], right[rest], shares), right[rest, None])
+            seen, row = values(step[rest], grid), np.arange(len(rest))
+            changed = np.maximum((reading(seen) != reading(first[rest, None])).argmax(axis=1), 1)
+            left[rest], low[rest] = grid[row, changed - 1], seen[row, changed - 1]
+            right[rest], high[rest] = grid[row, changed], seen[row, changed]
+            length = np.maximum(right[rest], 1e-9 * segments.end[index[rest]])
+            rest = rest[right[rest] - left[rest] > 1.5 * np.spacing(length * (1 - 2**-53))]
+        segments, more = segments.cut(index, left, right), reading(high) != reading(last)
+        index, first, last = (index + np.arange(len(index)) + 1)[more], high[more], last[more]
     return segments
 
 

@@ -76,7 +76,7 @@ class Solver:
             segments = locate.Segments(step, steps.start[step], steps.end[step])
             segments = locate.smooth(self._run, steps, segments, condition)
             times, run = segments.ends(), steps.run[segments.step]
-            holds = locate.along(self._run, steps, condition)(segments.step, times) != 0
+            holds = locate.Along(self._run, steps, condition)(segments.step, times) != 0
             changed = holds != batch.conditions[run, index, None]
             changed &= times > batch.times[run, None]
             first = np.where(changed, times, np.inf).min(axis=1)
@@ -113,7 +113,7 @@ def _skipped_equalities(
     for name, operator, sides in condition.steps:
         if operator == "==":
             margin = locate.margin(condition.giving([name]), sides)
-            start, end = locate.along(run, steps, margin)(segments.step, segments.ends()).T
+            start, end = locate.Along(run, steps, margin)(segments.step, segments.ends()).T
             crosses = (end[:-1] * start[1:] < 0) & (np.diff(steps.run[segments.step]) == 0)
             smoothly = np.abs(start[1:] - end[:-1]) < 1e-3 * np.abs(end[1:] - start[:-1])
             (index,) = np.nonzero(crosses & smoothly)

@@ -23,7 +23,6 @@ from epiclaims.model.flows import Model
 from epiclaims.model.run import Floats, Run
 
 Result = TypeVar("Result")
-_STATES_AT_ONCE = 2_048
 
 
 class Method(Protocol):
@@ -80,25 +79,25 @@ def lost_in_trough(run: Run, time: float) -> str:
 
 
 def in_pieces(
-    runs: Sequence[Run], function: Callable[[Sequence[Run]], Result], threads: int = 1
+    runs: Sequence[Run], function: Callable[[Sequence[Run]], Result], threads: int = 1, states: int = 2_048
 ) -> list[Result]:
-    """A function of each piece of some runs, in order. A piece can be followed as one batch."""
+    """A function of each piece of some runs, in order: a batch of up to about `states` numbers."""
     if threads > 1 and len(runs) > LANES:
         pool = ThreadPoolExecutor(threads)
         try:
-            return list(pool.map(function, _pieces(runs, -(-len(runs) // (2 * threads)))))
+            return list(pool.map(function, _pieces(runs, -(-len(runs) // (2 * threads)), states)))
         except InputError:
             pass  # which of several faults is met first must not depend on the threads
         finally:
             pool.shutdown(cancel_futures=True)
-    return [function(piece) for piece in _pieces(runs, len(runs))]
+    return [function(piece) for piece in _pieces(runs, len(runs), states)]
 
 
-def _pieces(runs: Sequence[Run], most: int) -> Iterator[Sequence[Run]]:
+def _pieces(runs: Sequence[Run], most: int, states: int) -> Iterator[Sequence[Run]]:
     kinds = [(r.model, r.until, r.every, r.keep_from, r.dt, r.triggers, *r.fixed) for r in runs]
     first = 0
     while first < len(runs):
-        size = min(most, _STATES_AT_ONCE // len(runs[first].initial) + 1)
+        size = min(most, -(-states // len(runs[first].initial)))
         stop, limit = first + 1, min(len(runs), first + -(-size // LANES) * LANES)
         while stop < limit and kinds[stop] == kinds[first]:
             stop += 1

@@ -60,17 +60,21 @@ class Steps:
 
     @staticmethod
     def join(parts: Sequence[Steps]) -> Steps:
-        """Parts that follow each other in time."""
-        offsets = np.cumsum([0, *(len(part.parameters) for part in parts)])
-        columns = {
-            field.name: np.concatenate([getattr(part, field.name) for part in parts])
-            for field in fields(Steps)
-        }
-        columns["stage"] += np.repeat(offsets[:-1], [len(part) for part in parts])
-        joined = Steps(**columns)
-        if (np.diff(joined.run) >= 0).all():
-            return joined
-        return joined.take(np.argsort(joined.run, kind="stable"))
+        """Parts that follow each other in time. Within a part, runs may take turns."""
+
+        def joined(name: str) -> Any:
+            return np.concatenate([getattr(part, name) for part in parts])
+
+        offsets = np.cumsum([0, *(len(part.parameters) for part in parts[:-1])])
+        stage = joined("stage") + offsets.repeat([len(part) for part in parts])
+        run = joined("run")
+        order = run.astype(np.min_scalar_type(run.max(initial=0))).argsort(kind="stable")
+        place, terms = np.empty_like(order), np.empty((len(run), *parts[0].terms.shape[1:]))
+        place[order] = np.arange(len(run))
+        for part in parts:  # the bulk, so copied only once
+            terms[place[: len(part)]], place = part.terms, place[len(part) :]
+        start, end, length = (joined(name)[order] for name in ("start", "end", "length"))
+        return Steps(run[order], start, end, length, terms, stage[order], joined("parameters"))
 
     def find(self, run: Indices, time: Floats, before: bool = False) -> Indices:
         """The step of each run at each time: the one after an event, or else the one `before`."""
