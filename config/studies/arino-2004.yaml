@@ -53,9 +53,74 @@ scenarios:
     parameters: {gamma: 1 / 21, d: 1 / (75 * 365), theta: 1 / (5 * 365)}
 
 claims:
+  - id: r0
+    says: Without the vaccine, the reproduction number is 8.3936.
+    scenario: no-vaccine
+    label: reproduction number
+    measure: R0()
+    equals: 8.3936
+
+  - id: r-vaccine
+    says: With the vaccine, the reproduction number is 0.8807.
+    scenario: vaccine
+    label: reproduction number
+    measure: R0()
+    equals: 0.8807
+
+  - id: r-vaccine-unrounded
+    remark_on: r-vaccine
+    says: With periods of exactly three weeks, five years and 75 years, it rounds to 0.8808.
+    scenario: unrounded
+    label: reproduction number
+    measure: R0()
+    equals: 0.8808
+
   - id: r-no-waning
     says: If the vaccine does not wane, the reproduction number is 0.8396.
     scenario: no-waning
     label: reproduction number
     measure: R0()
     equals: 0.8396
+
+  - id: two-equilibria-from
+    says: Two endemic equilibria exist from a vaccination rate of 0.0254.
+    scenario: vaccine
+    label: vaccination rate φ
+    measure: threshold(phi, endemic_count() == 2, 0, 0.1)
+    equals: 0.0254
+
+  - id: two-equilibria-to
+    says: Two endemic equilibria exist up to a vaccination rate of 0.1506.
+    scenario: vaccine
+    label: vaccination rate φ
+    measure: threshold(phi, endemic_count() == 2, 0.1, 1)
+    equals: 0.1506
+
+  - id: r-at-fold
+    says: The two equilibria meet where the reproduction number is 0.8669.
+    scenario: vaccine
+    label: reproduction number
+    measure: given(R0(), phi, threshold(phi, endemic_count() == 2, 0.1, 1))
+    equals: 0.8669
+
+  - id: upper-equilibrium
+    ours: true
+    says: At φ = 0.1, the higher endemic equilibrium has 0.5515 of the population infected.
+    scenario: vaccine
+    label: share infected
+    measure: endemic(I, 1)
+    equals: 0.5515
+
+  - id: lower-equilibrium
+    ours: true
+    says: At φ = 0.1, the lower endemic equilibrium has 0.0648 of the population infected.
+    scenario: vaccine
+    label: share infected
+    measure: endemic(I, 2)
+    equals: 0.0648
+
+  - id: bistable
+    ours: true
+    says: At φ = 0.1, the higher endemic equilibrium and the disease-free one are stable, and the lower is not.
+    scenario: vaccine
+    holds: endemic_growth(1) < 0 and disease_free_growth() < 0 and endemic_growth(2) > 0

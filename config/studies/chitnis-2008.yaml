@@ -8,7 +8,7 @@ models:
   malaria:
     title: Malaria in people and mosquitoes
     time_unit: days
-    unit: people or mosquitoes
+    unit: individuals
     compartments: [S_h, E_h, I_h, R_h, S_v, E_v, I_v]
     parameters:  # of an area of high transmission
       Lambda_h: 0.033
@@ -87,9 +87,181 @@ claims:
     measure: R0()
     equals: 4.4
 
+  - id: high-exposed-people
+    says: With high transmission, the endemic share of people exposed is 0.0059.
+    scenario: high
+    label: share of people exposed
+    measure: endemic(E_h / N_h)
+    equals: 0.0059
+
+  - id: high-infectious-people
+    says: With high transmission, the endemic share of people infectious is 0.16.
+    scenario: high
+    label: share of people infectious
+    measure: endemic(I_h / N_h)
+    equals: 0.16
+
+  - id: high-recovered-people
+    says: With high transmission, the endemic share of people recovered is 0.77.
+    scenario: high
+    label: share of people recovered
+    measure: endemic(R_h / N_h)
+    equals: 0.77
+
+  - id: high-people
+    says: With high transmission, the endemic number of people is 490.
+    scenario: high
+    label: number of people
+    measure: endemic(N_h)
+    equals: 490
+
+  - id: high-exposed-mosquitoes
+    says: With high transmission, the endemic share of mosquitoes exposed is 0.15.
+    scenario: high
+    label: share of mosquitoes exposed
+    measure: endemic(E_v / N_v)
+    equals: 0.15
+
+  - id: high-infectious-mosquitoes
+    says: With high transmission, the endemic share of mosquitoes infectious is 0.11.
+    scenario: high
+    label: share of mosquitoes infectious
+    measure: endemic(I_v / N_v)
+    equals: 0.11
+
+  - id: high-mosquitoes
+    says: With high transmission, the endemic number of mosquitoes is 4850.
+    scenario: high
+    label: number of mosquitoes
+    measure: endemic(N_v)
+    equals: 4850
+
+  - id: high-index-biting
+    says: With high transmission, the index of R₀ to the mosquitoes' biting rate is 0.80.
+    scenario: high
+    label: sensitivity index
+    measure: elasticity(R0(), sigma_v)
+    equals: 0.80
+
+  - id: high-index-to-people
+    says: >-
+      With high transmission, the index of R₀ to the chance that a bite infects a person is 0.50.
+    scenario: high
+    label: sensitivity index
+    measure: elasticity(R0(), beta_hv)
+    equals: 0.50
+
+  - id: high-index-births
+    says: With high transmission, the index of R₀ to the mosquitoes' birth rate is −0.39.
+    scenario: high
+    label: sensitivity index
+    measure: elasticity(R0(), psi_v)
+    equals: -0.39
+
+  - id: high-index-to-mosquitoes
+    says: >-
+      With high transmission, the index of R₀ to the chance that a bite infects a mosquito is 0.34.
+    scenario: high
+    label: sensitivity index
+    measure: elasticity(R0(), beta_vh)
+    equals: 0.34
+
+  - id: high-index-recovery
+    says: With high transmission, the index of R₀ to the rate at which people recover is −0.30.
+    scenario: high
+    label: sensitivity index
+    measure: elasticity(R0(), gamma_h)
+    equals: -0.30
+
   - id: low-r0
     says: With low transmission, R₀ is 1.1.
     scenario: low
     label: R₀
     measure: R0()
     equals: 1.1
+
+  - id: low-exposed-people
+    says: With low transmission, the endemic share of people exposed is 0.0029.
+    scenario: low
+    label: share of people exposed
+    measure: endemic(E_h / N_h)
+    equals: 0.0029
+
+  - id: low-infectious-people
+    says: With low transmission, the endemic share of people infectious is 0.080.
+    scenario: low
+    label: share of people infectious
+    measure: endemic(I_h / N_h)
+    equals: 0.080
+
+  - id: low-recovered-people
+    says: With low transmission, the endemic share of people recovered is 0.10.
+    scenario: low
+    label: share of people recovered
+    measure: endemic(R_h / N_h)
+    equals: 0.10
+
+  - id: low-people
+    says: With low transmission, the endemic number of people is 578.
+    scenario: low
+    label: number of people
+    measure: endemic(N_h)
+    equals: 578
+
+  - id: low-exposed-mosquitoes
+    says: With low transmission, the endemic share of mosquitoes exposed is 0.024.
+    scenario: low
+    label: share of mosquitoes exposed
+    measure: endemic(E_v / N_v)
+    equals: 0.024
+
+  - id: low-infectious-mosquitoes
+    says: With low transmission, the endemic share of mosquitoes infectious is 0.016.
+    scenario: low
+    label: share of mosquitoes infectious
+    measure: endemic(I_v / N_v)
+    equals: 0.016
+
+  - id: low-mosquitoes
+    says: With low transmission, the endemic number of mosquitoes is 2425.
+    scenario: low
+    label: number of mosquitoes
+    measure: endemic(N_v)
+    equals: 2425
+
+  - id: low-index-biting
+    says: With low transmission, the index of R₀ to the mosquitoes' biting rate is 0.76.
+    scenario: low
+    label: sensitivity index
+    measure: elasticity(R0(), sigma_v)
+    equals: 0.76
+
+  - id: low-index-to-people
+    says: >-
+      With low transmission, the index of R₀ to the chance that a bite infects a person is 0.50.
+    scenario: low
+    label: sensitivity index
+    measure: elasticity(R0(), beta_hv)
+    equals: 0.50
+
+  - id: low-index-births
+    says: With low transmission, the index of R₀ to the mosquitoes' birth rate is −0.46.
+    scenario: low
+    label: sensitivity index
+    measure: elasticity(R0(), psi_v)
+    equals: -0.46
+
+  - id: low-index-to-mosquitoes
+    says: >-
+      With low transmission, the index of R₀ to the chance that a bite infects a mosquito is 0.44.
+    scenario: low
+    label: sensitivity index
+    measure: elasticity(R0(), beta_vh)
+    equals: 0.44
+
+  - id: low-index-recovery
+    says: With low transmission, the index of R₀ to the rate at which people recover is −0.43.
+    scenario: low
+    label: sensitivity index
+    measure: elasticity(R0(), gamma_h)
+    equals: -0.43

@@ -35,14 +35,14 @@ claims:
     says: With no lockdown, 79% of the population is infected.
     scenario: none
     label: new infections
-    measure: 0.99 - final(S)
+    measure: final(total(S -> I))
     equals: 79%
 
   - id: at-the-peak
     says: A lockdown that starts at the peak brings this down to 63%.
     scenario: lockdown
     label: new infections
-    measure: 0.99 - final(S)
+    measure: final(total(S -> I))
     equals: 63%
 
   - id: peak-day
@@ -52,3 +52,24 @@ claims:
     label: day of the peak
     measure: argmax(I)
     equals: 17.5
+
+  - id: best-start
+    says: The lockdown prevents most infections if it starts at day 14.3421.
+    scenario: lockdown
+    label: best start
+    measure: optimum(t_1, final(total(S -> I)), 0, 100)
+    equals: 14.3421
+    expect: refuted
+    correction:
+      says: The best start is at day 14.3420.
+      equals: 14.3420
+    reason: >-
+      The best start is {computed}, some five seconds earlier. The size of the epidemic is so flat
+      there that an optimiser's tolerance is enough to explain the last digit.
+
+  - id: best-size
+    says: With the best start, 59.8% of the population is infected.
+    scenario: lockdown
+    label: new infections
+    measure: given(final(total(S -> I)), t_1, optimum(t_1, final(total(S -> I)), 0, 100))
+    equals: 59.8%

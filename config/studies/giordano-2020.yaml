@@ -58,12 +58,56 @@ scenarios:
            eta: 0.025}
 
 claims:
+  - id: r0-formula
+    says: R₀ is the sum of what a case transmits in each of the four infectious stages.
+    scenario: italy
+    measure: R0()
+    formula: >-
+      (alpha + beta * epsilon / (eta + rho) + gamma * zeta / (theta + mu + kappa)
+      + delta * (eta * epsilon / (eta + rho) + zeta * theta / (theta + mu + kappa)) / (nu + xi))
+      / (epsilon + zeta + lambda)
+
   - id: r0-start
     says: At the start, R₀ is 2.38.
     scenario: italy
     label: R₀
     measure: R0()
     equals: 2.38
+
+  - id: r0-day-4
+    says: After day 4, R₀ is 1.66.
+    scenario: italy
+    label: R₀
+    measure: at(R0(), 4)
+    equals: 1.66
+
+  - id: r0-day-12
+    says: After day 12, R₀ is 1.80.
+    scenario: italy
+    label: R₀
+    measure: at(R0(), 12)
+    equals: 1.80
+
+  - id: r0-day-22
+    says: After day 22, R₀ is 1.60.
+    scenario: italy
+    label: R₀
+    measure: at(R0(), 22)
+    equals: 1.60
+
+  - id: r0-day-28
+    says: After day 28, R₀ is 0.99.
+    scenario: italy
+    label: R₀
+    measure: at(R0(), 28)
+    equals: 0.99
+
+  - id: r0-day-38
+    says: After day 38, R₀ is 0.85.
+    scenario: italy
+    label: R₀
+    measure: at(R0(), 38)
+    equals: 0.85
 
   - id: ever-infected
     says: Over 350 days, 0.61% of the population is infected.
@@ -78,6 +122,13 @@ claims:
     reason: >-
       The model gives {computed}, which the paper may have cut short and not rounded. Our reading
       of the days on which the rates change may also be the cause.
+
+  - id: ever-diagnosed
+    says: Over 350 days, 0.45% of the population is diagnosed.
+    scenario: italy
+    label: ever diagnosed
+    measure: 22 / 60e6 + final(integral(epsilon * I + (theta + mu) * A))
+    equals: 0.45%
 
   - id: dead
     says: Over 350 days, 0.06% of the population dies of the infection.

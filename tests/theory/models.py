@@ -1,6 +1,9 @@
 """Models whose theory is known in closed form."""
 
-from support import run_of
+import epiclaims
+from epiclaims.analysis.measures import Context, parse_measure
+from epiclaims.analysis.outcomes import Unstored
+from support import run_of, single
 
 SIS = {
     "flows": ["S -> I: beta * S * I / N", "I -> S: gamma * I"],
@@ -70,3 +73,28 @@ LOGISTIC = {
 def make(model, method="ode", **parameters):
     changed = model | {"parameters": model["parameters"] | parameters}
     return run_of(**changed, method=method, until=10)
+
+
+def estimate(run, text):
+    return Context(Unstored(run)).single(parse_measure(text, run.origin, None))
+
+
+def value(run, text):
+    return estimate(run, text).value
+
+
+def judged(model, *claims, new_infections=None, **scenario):
+    """The checked claims. Each is a condition, or a measure with what it should equal."""
+    tests = [
+        {"holds": c} if isinstance(c, str) else {"measure": c[0], "equals": c[1]} for c in claims
+    ]
+    listed = [{"id": f"c{i}", "says": "x", "scenario": "main"} | t for i, t in enumerate(tests)]
+    study = single(**model, claims=listed, **{"method": "ode", "until": 10} | scenario)
+    study.spec.models["m"] = study.spec.models["m"].model_copy(
+        update={"new_infections": new_infections}
+    )
+    return list(epiclaims.check(study))
+
+
+def verdicts(model, *claims, **keys):
+    return [claim.verdict for claim in judged(model, *claims, **keys)]

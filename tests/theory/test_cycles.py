@@ -5,10 +5,9 @@ import math
 import pytest
 from pytest import approx
 
-from epiclaims.analysis.theory import quantities as q
 from epiclaims.errors import Undefined
 from support import run_of
-from theory.models import LOGISTIC, SIRS, SIS, make
+from theory.models import LOGISTIC, SIRS, SIS, make, value
 
 MAP = {"method": "difference", "until": 10}
 
@@ -30,16 +29,16 @@ def henon(a):
     ],
 )  # fmt: skip
 def test_periods_of_the_logistic_map(beta, steps):
-    assert q.period(logistic(beta), "i") == steps
+    assert value(logistic(beta), "period(i)") == steps
 
 
 def test_a_marginal_alternation_dies_out():
-    assert q.equilibrium(logistic(3), "i") == approx(2 / 3, rel=1e-12)
+    assert value(logistic(3), "equilibrium(i)") == approx(2 / 3, rel=1e-12)
 
 
 def test_chaos_has_no_period():
     with pytest.raises(Undefined, match="chaotic"):
-        q.period(logistic(4), "i")
+        value(logistic(4), "period(i)")
 
 
 @pytest.mark.parametrize(
@@ -53,53 +52,55 @@ def test_chaos_has_no_period():
     ],
 )
 def test_exponents_of_the_logistic_map(beta, exponent, within):
-    assert q.lyapunov(logistic(beta)) == approx(exponent, abs=within)
+    assert value(logistic(beta), "lyapunov()") == approx(exponent, abs=within)
 
 
 def test_henon_map():
-    assert q.lyapunov(henon(1.4)) == approx(0.4192, abs=0.01)
-    assert q.period(henon(1.0), "x") == 4
-    assert q.doubling(henon(0.2), "a", 1) == approx(3 * 0.7**2 / 4)
-    assert q.doubling(henon(0.2), "a", 2) == approx(0.7**2 + 1.3**2 / 4)
+    assert value(henon(1.4), "lyapunov()") == approx(0.4192, abs=0.01)
+    assert value(henon(1.0), "period(x)") == 4
+    assert value(henon(0.2), "doubling(a, 1)") == approx(3 * 0.7**2 / 4)
+    assert value(henon(0.2), "doubling(a, 2)") == approx(0.7**2 + 1.3**2 / 4)
 
 
 @pytest.mark.parametrize("start", [0.8, 2.5, 4])
 def test_doublings_of_the_logistic_map(start):
     run = logistic(start)
-    found = [q.doubling(run, "beta", n) for n in range(1, 9)]
+    found = [value(run, f"doubling(beta, {n})") for n in range(1, 9)]
     assert found[:4] == approx([3, 1 + math.sqrt(6), 3.5440903596, 3.5644072661], abs=1e-9)
     assert (found[6] - found[5]) / (found[7] - found[6]) == approx(4.6692, abs=1e-3)
 
 
 def test_doublings_as_a_parameter_falls():
     run = make(LOGISTIC, "difference", beta=2.9)
-    assert q.doubling(run, "kappa", 1) == approx(0.9)
+    assert value(run, "doubling(kappa, 1)") == approx(0.9)
 
 
 def test_doublings_of_the_ricker_map():
     run = run_of(["-> X: X * exp(r * (1 - X)) - X"], {"X": 0.5}, {"r": 1}, **MAP)
-    assert [q.doubling(run, "r", n) for n in (1, 2, 3)] == approx([2, 2.5265, 2.6564], abs=1e-4)
+    assert [value(run, f"doubling(r, {n})") for n in (1, 2, 3)] == approx(
+        [2, 2.5265, 2.6564], abs=1e-4
+    )
 
 
 def test_a_cycle_through_negative_numbers_is_refused():
     run = make(SIS, "difference")
-    assert q.doubling(run, "beta", 1) == approx(2.01)
+    assert value(run, "doubling(beta, 1)") == approx(2.01)
     with pytest.raises(Undefined, match="below zero"):
-        q.doubling(run, "beta", 2)
+        value(run, "doubling(beta, 2)")
 
 
 def test_a_limit_cycle():
     growth = "(1 - x^2 - y^2)"
     flows = [f"-> x: x * {growth} - 3 * y", f"-> y: y * {growth} + 3 * x"]
     run = run_of(flows, {"x": 0.1, "y": 0}, method="ode", until=1, allow_negative=True)
-    assert q.period(run, "x") == approx(2 * math.pi / 3, rel=1e-6)
-    assert q.lyapunov(run) == 0
+    assert value(run, "period(x)") == approx(2 * math.pi / 3, rel=1e-6)
+    assert value(run, "lyapunov()") == 0
     with pytest.raises(Undefined, match="does not settle"):
-        q.equilibrium(run, "x")
+        value(run, "equilibrium(x)")
 
 
 def test_a_damped_spiral_has_no_period():
     run = make(SIRS)
     with pytest.raises(Undefined, match="settles at"):
-        q.period(run, "I")
-    assert q.lyapunov(run) == approx(-0.75)
+        value(run, "period(I)")
+    assert value(run, "lyapunov()") == approx(-0.75)

@@ -57,7 +57,8 @@ def test_true_formulas_are_proved_and_near_misses_refuted(model, measure, formul
     [
         (SIS, "endemic(I)", "N * gamma / beta"),
         (SIS, "R0()", "2"),
-        (VITAL | {"parameters": VITAL["parameters"] | {"dI": 0}}, "R0()", "a / (b + d)"),
+        (VITAL, "R0()", "a / (b + 3 * d)"),
+        (LOGISTIC, "R0()", "beta"),  # kappa equals the total, and is no name for it
     ],
 )
 def test_a_coincidence_at_the_scenarios_values_is_refuted(model, measure, formula):
@@ -117,3 +118,58 @@ def test_a_switch_picks_the_rate_that_is_analysed():
     model = SIS | {"flows": flows, "parameters": SIS["parameters"] | {"plan": 1}}
     assert compared(model, "R0()", "beta / gamma").same
     assert compared(model, "R0()", "2").same is False
+
+
+def sir(infection, initial, **parameters):
+    flows = [f"S -> I: {infection}", "I -> R: gamma * I"]
+    values = {"beta": 0.5, "gamma": 0.25} | parameters
+    return {"flows": flows, "initial": initial | {"R": 0}, "parameters": values}
+
+
+@pytest.mark.parametrize(
+    ("model", "formula", "note"),
+    [
+        (sir("beta * (1 - v) * S * I / N", {"S": 999, "I": 1}, v=0), "beta / gamma", "v left at 0"),
+        (sir("beta * S * I / pop", {"S": 999, "I": 1}, pop=1000), "beta / gamma", ""),
+        (sir("beta * S * I / pop", {"S": 1000, "I": 1}, pop=1000), "beta / gamma", "first cases"),
+        (sir("beta * S * I", {"S": 1, "I": 1e-6}), "beta / gamma", "first cases"),
+        (sir("beta * S * I", {"S": "S0", "I": 1}, S0=762), "beta * S0 / gamma", "first cases"),
+        (
+            sir("max(beta, b) * S * I / N", {"S": 9, "I": 1}, b=0.49),
+            "beta / gamma",
+            "for beta down to 0.49",
+        ),
+    ],
+)
+def test_a_formula_is_held_to_what_its_author_meant(model, formula, note):
+    events = [{"at": 4, "set": {"gamma": 1}}]
+    found = compared(model, "R0()", formula, events=events)
+    assert found.same is True
+    assert note in found.note
+    assert compared(model, "R0()", f"4 * gamma * ({formula})", events=events).same is False
+
+
+def test_the_formula_of_the_stronger_strain_says_how_far_it_holds():
+    flows = ["S -> I: a * S * I", "S -> J: b * S * J", "I -> S: I", "J -> S: J"]
+    model = {"flows": flows, "initial": {"S": 1, "I": 0, "J": 0}, "parameters": {"a": 3, "b": 2}}
+    assert "for a down to 2 and for b up to 3" in compared(model, "R0()", "a").note
+    assert "one side" not in compared(model, "R0()", "max(a, b)").note
+    assert compared(model, "R0()", "b").same is False
+
+
+def test_a_formula_under_another_convention_is_inconclusive():
+    found = compared(HOST_VECTOR, "R0()", "m * a^2 * b * c / (r * g)")
+    assert found.same is None
+    assert "new_infections" in found.note
+
+
+@pytest.mark.parametrize(
+    ("measure", "formula"),
+    [
+        ("elasticity(R0(), gamma)", "-gamma / (gamma + mu)"),
+        ("threshold(beta, R0() > 1, 0.1, 1)", "(gamma + mu) * (lambda + mu) / lambda"),
+    ],
+)
+def test_formulas_of_an_index_and_a_threshold(measure, formula):
+    assert compared(SEIR, measure, formula).same is True
+    assert compared(SEIR, measure, f"1.001 * {formula}").same is False

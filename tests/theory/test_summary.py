@@ -7,6 +7,8 @@ import pytest
 
 from epiclaims.analysis.outcomes import Results
 from epiclaims.analysis.theory.summary import describe, summarise
+from epiclaims.model.scenario import Scenario
+from epiclaims.study.load import read_study
 from epiclaims.tables.layout import Layout
 from support import run_of, single
 from theory.models import HOST_VECTOR, LOGISTIC, SEIR, SIR, SIRS, TWO_GROUPS, VITAL, make
@@ -31,7 +33,7 @@ def test_the_first_run_of_each_model(tmp_path):
         "quantity": "R₀", "latex": r"\frac{a}{b}", "value": "4", "note": "", "scenario": "main",
     }  # fmt: skip
     assert rows["Conserved total"]["latex"] == "S + I + R = N"
-    assert rows["Endemic equilibrium"]["value"] == "S = 100, I = 100, R = 200"
+    assert rows["Endemic equilibrium"]["value"] == "`S` = 100, `I` = 100, `R` = 200"
     assert rows["Endemic equilibrium"]["note"] == "stable spiral"
     assert rows["Endemic eigenvalues"]["value"] == "−0.75 ± 0.9682i"
 
@@ -43,20 +45,37 @@ def test_a_map_has_multipliers():
     assert rows["Endemic equilibrium"]["note"].startswith("unstable")
 
 
-def test_forcing_gives_a_reason_and_no_number():
+def test_forcing_gives_r0_at_time_0_and_no_equilibria():
     flows = ["S -> I: (2 + cos(t)) * S * I / N", "I -> S: I"]
-    (row,) = describe(run_of(flows, {"S": 9, "I": 1}, method="ode", until=1))
-    assert row["value"] == row["latex"] == ""
-    assert "depends on time" in row["note"]
+    rows = by_quantity(describe(run_of(flows, {"S": 9, "I": 1}, method="ode", until=1)))
+    assert (rows["R₀"]["value"], rows["R₀"]["note"]) == ("3", "at time 0")
+    assert "changes with time" in rows["Equilibria"]["note"]
 
 
-@pytest.mark.parametrize("target", ["html", "typst"])
-def test_pandoc_converts_every_formula(target):
+def test_only_totals_that_hold_for_all_parameters_are_shown():
+    flows = ["S -> I: 0.57 * S * I", "I -> R: 0.171 * I", "I -> D: 0.017 * I"]
+    start = {"S": "1 - 223 / 60e6", "I": "223 / 60e6", "R": 0, "D": 0}
+    rows = describe(run_of(flows, start, method="ode", until=1))
+    assert [r["latex"] for r in rows if "total" in r["quantity"]] == ["S + I + R + D = 1"]
+
+
+@pytest.mark.parametrize(
+    ("paper", "part"),
+    [("giordano-2020", r"r_{2} &= \eta + \rho"), ("chitnis-2008", r"\sqrt{K_{12} K_{21}}")],
+)
+def test_a_long_r0_is_abbreviated(paper, part):
+    study = read_study(paper)
+    formula = describe(Scenario(study, next(iter(study.spec.scenarios))).runs[0])[0]["latex"]
+    assert part in formula
+
+
+def test_pandoc_converts_every_formula():
     models = (SIR, SEIR, HOST_VECTOR, TWO_GROUPS, VITAL, ODD_NAMES)
     summaries = [describe(make(model)) for model in models]
     assert all(rows[0]["latex"] for rows in summaries)
     text = "\n\n".join(f"${row['latex']}$" for rows in summaries for row in rows if row["latex"])
-    pypandoc.convert_text(text, target, "markdown", ["--mathml", "--fail-if-warnings"])
+    for target in ("html", "typst"):
+        pypandoc.convert_text(text, target, "markdown", ["--mathml", "--fail-if-warnings"])
 
 
 def test_two_hundred_compartments():

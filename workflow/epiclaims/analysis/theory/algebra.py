@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import reduce
@@ -14,19 +13,21 @@ import sympy
 
 from epiclaims.analysis.theory import clock
 from epiclaims.errors import Undefined
-from epiclaims.model.evaluate import evaluate
-from epiclaims.model.expressions import Call, Expr, Name, Number, Op, names
+from epiclaims.model import evaluate
+from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, Number, Op, operation
+from epiclaims.model.operators import OPERATORS, Operator
+from epiclaims.model.program import Program
 
 Term = Any
 """A sympy expression or matrix."""
 
 _HIGHEST_POWER = 12
-_OPERATIONS: dict[str, Callable[..., Term]] = {
-    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
-    "^": operator.pow, "neg": operator.neg, "abs": sympy.Abs, "exp": sympy.exp, "log": sympy.log,
-    "sqrt": sympy.sqrt, "sin": sympy.sin, "cos": sympy.cos,
-}  # fmt: skip
-_CALLS = {function: name for name, function in _OPERATIONS.items() if name.isalpha()}
+_FUNCTIONS: dict[str, Callable[..., Term]] = {
+    name: getattr(sympy, each.sympy) if isinstance(each.sympy, str) else each.sympy
+    for name, each in OPERATORS.items()
+    if each.sympy
+}
+_CALLS = {function: name for name, function in _FUNCTIONS.items() if name in FUNCTIONS}
 
 
 class NoClosedForm(Undefined):
@@ -44,34 +45,42 @@ def attempt(seconds: float) -> Iterator[None]:
         raise NoClosedForm from None
 
 
-def to_sympy(
-    expr: Expr,
-    lookup: Callable[[Name | Call], Term],
-    near: Mapping[str, float] | None = None,
-) -> Term:
-    """`lookup` gives names and measures. A piecewise rate takes the piece in force at `near`."""
+def to_sympy(expr: Expr, lookup: Callable[[Name | Call], Term]) -> Term:
+    """An expression with no pieces. `lookup` gives names and measures."""
     if isinstance(expr, Number):
         return exact(expr.value)
-    if isinstance(expr, Name):
+    if isinstance(expr, Name) or (isinstance(expr, Call) and expr.name not in _FUNCTIONS):
         return lookup(expr)
-    operation = expr.op if isinstance(expr, Op) else expr.name
-    if operation in _OPERATIONS:
-        args = [to_sympy(arg, lookup, near) for arg in expr.args]
-        # Exact powers such as 9^9^9 take time that no limit can interrupt.
-        if operation == "^" and args[1].is_number and not _is_modest(*args):
+    return _applied(operation(expr), [to_sympy(arg, lookup) for arg in expr.args])
+
+
+def pieces(program: Program, inputs: Mapping[str, tuple[Term, float]]) -> list[Term]:
+    """A program's outputs, each in the piece that is in force where its inputs have some values."""
+
+    def apply(operator: Operator, args: list[tuple[Term, float]]) -> tuple[Term, float]:
+        terms, values = zip(*args, strict=True)
+        value = float(evaluate.apply(operator.name, *values))
+        if operator.sympy:
+            return _applied(operator.name, terms), value
+        match operator.name:
+            case "if":
+                return args[1 if values[0] else 2]
+            case "min" | "max":
+                return args[int(values[0] != value)]
+            case "mod":
+                return terms[0] - terms[1] * exact(round((values[0] - value) / values[1])), value
+        if not (operator.logical or operator.switch):
             raise NoClosedForm
-        return _OPERATIONS[operation](*args)
-    if isinstance(expr, Call) and operation not in ("min", "max"):
-        return lookup(expr)
-    if near is None or not names(expr) <= near.keys():
+        return exact(value), value
+
+    return [term for term, _ in program.run(inputs, apply, lambda number: (exact(number), number))]
+
+
+def _applied(name: str, args: Sequence[Term]) -> Term:
+    # Exact powers such as 9^9^9 take time that no limit can interrupt.
+    if name not in _FUNCTIONS or (name == "^" and args[1].is_number and not _is_modest(*args)):
         raise NoClosedForm
-    value = float(evaluate(expr, near))
-    if operation == "if":
-        return to_sympy(expr.args[1 if evaluate(expr.args[0], near) else 2], lookup, near)
-    if operation in ("min", "max"):
-        piece = min(expr.args, key=lambda arg: abs(evaluate(arg, near) - value))
-        return to_sympy(piece, lookup, near)
-    return exact(value)
+    return _FUNCTIONS[name](*args)
 
 
 def _is_modest(base: Term, power: Term) -> bool:

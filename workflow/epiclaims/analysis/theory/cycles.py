@@ -9,52 +9,56 @@ from functools import lru_cache
 
 import numpy as np
 
-from epiclaims.analysis.theory.orbits import Integrator, field_of, stretches, time_scale
+from epiclaims.analysis.estimates import INTERVAL, Estimate
+from epiclaims.analysis.theory.orbits import integrate, stretches, time_scale
 from epiclaims.analysis.theory.settling import attractor
-from epiclaims.analysis.theory.stability import stability
+from epiclaims.analysis.theory.stability import spectral, stability
+from epiclaims.analysis.theory.structure import scatter
 from epiclaims.analysis.theory.system import System
-from epiclaims.analysis.theory.totals import scatter
 from epiclaims.errors import Undefined
 from epiclaims.model.run import Floats
 
 LONGEST = 1024
 _CHAOS_STEPS = 8192
 _CHAOS_EXPONENT = 0.01
+_BATCHES = 32
+_AVERAGED = "the exponent is an average over a finite stretch of the orbit"
 
 
-def period(system: System, compartment: str) -> float:
-    """The steps, or for an ODE the time, after which a compartment's values repeat for good."""
-    index = system.model.compartments.index(compartment)
-    if not system.matters[index] and index not in system.reduction.laws:
-        raise Undefined(f"{compartment} only counts what has happened, so it does not repeat")
+def period(system: System, members: list[int]) -> Estimate:
+    """The steps, or for an ODE the time, after which a sum of compartments repeats for good."""
+    for index in set(members) & set(system.reduction.counters):
+        name = system.model.compartments[index]
+        raise Undefined(f"{name} only counts what has happened, so it does not repeat")
     if not system.is_map:
         return _limit_cycle(system)
     orbit, repeats = _long_run(system)
-    exponent = _exponent(system, orbit, repeats)
+    exponent = _exponent(system, orbit, repeats).value
     if repeats and exponent > 1e-9:
         raise Undefined("the start lands exactly on an unstable equilibrium or cycle")
     if not repeats and exponent > _CHAOS_EXPONENT:
         raise Undefined(f"the orbit is chaotic, with a Lyapunov exponent of {exponent:.2g}")
     if not repeats:
         raise Undefined(f"the orbit settles on no cycle of up to {LONGEST} steps")
-    return len(_shortest(orbit[:, [index]] / system.sizes(orbit[0])[index]))
+    shares = orbit[:, members].sum(axis=1) / system.sizes(orbit[0])[members].max()
+    return Estimate(len(_shortest(shares[:, None])))
 
 
-def lyapunov(system: System) -> float:
+def lyapunov(system: System) -> Estimate:
     """The largest Lyapunov exponent: how fast, per step or unit of time, near orbits part."""
     if system.is_map:
         return _exponent(system, *_long_run(system))
     try:
-        state = attractor(system)
+        rest = attractor(system)
     except Undefined:
         _limit_cycle(system)
-        return 0.0  # along a stable cycle, a lead in phase neither grows nor fades
-    return stability(system, state).growth
+        return Estimate(0.0)  # along a stable cycle, a lead in phase neither grows nor fades
+    return spectral(rest, lambda found: found.growth)
 
 
 def step_matrices(system: System, orbit: Floats) -> Iterator[Floats]:
     """The reduced Jacobian of a map's step along an orbit, in batches that fit in memory."""
-    batch = max(1, 2_000_000 // system.tape.cells)
+    batch = system.structure.batch
     for first in range(0, len(orbit), batch):
         jacobians = system.linearise(orbit[first : first + batch])[1]
         if not np.isfinite(jacobians).all():
@@ -69,7 +73,7 @@ def _long_run(system: System) -> tuple[Floats, bool]:
         raise Undefined("nothing in this model changes")
     orbit = system.start[None]
     for orbit in stretches(system, system.start):
-        shares = (orbit[-2 * LONGEST :] / system.sizes(orbit[-1]))[:, system.matters]
+        shares = (orbit[-2 * LONGEST :] / system.sizes(orbit[-1]))[:, system.dynamic]
         returns = np.abs(shares[-2 : -2 - len(shares) // 2 : -1] - shares[-1]).max(axis=1) < 1e-12
         if returns.any():
             turn = len(_shortest(shares[-1 - int(returns.argmax()) :]))
@@ -77,14 +81,14 @@ def _long_run(system: System) -> tuple[Floats, bool]:
                 return orbit[-turn:], True
             # A trough between waves looks as still as an equilibrium.
             with suppress(Undefined):
-                return attractor(system)[None], True
+                return attractor(system).state[None], True
             if (orbit[-1] == orbit[-2]).all():
                 return orbit[-1:], True
         if len(orbit) == _CHAOS_STEPS:
             with suppress(Undefined):
-                if _exponent(system, orbit, False) > _CHAOS_EXPONENT:
+                if _exponent(system, orbit, False).value > _CHAOS_EXPONENT:
                     return orbit, False
-                return attractor(system)[None], True
+                return attractor(system).state[None], True
     if len(orbit) < _CHAOS_STEPS:
         raise Undefined("the model is too large to follow for long enough")
     return orbit[-4 * _CHAOS_STEPS :], False
@@ -96,65 +100,71 @@ def _shortest(turn: Floats) -> Floats:
     return turn[: next(n for n in lengths if np.abs(turn - np.roll(turn, n, axis=0)).max() < 1e-7)]
 
 
-def _exponent(system: System, orbit: Floats, repeats: bool) -> float:
+def _exponent(system: System, orbit: Floats, repeats: bool) -> Estimate:
     if len(orbit) == 1:
         multiplier = stability(system, orbit[0]).multiplier
-        return math.log(multiplier) if multiplier > 1e-14 else -math.inf
-    width, total = len(system.reduction.free), 0.0
-    carried = np.eye(width) if repeats else scatter(width, 1)
-    with np.errstate(divide="ignore"):
-        for matrices in step_matrices(system, orbit):
-            if width == 1:
-                total += float(np.log(np.abs(matrices)).sum())
-                continue
-            for matrix in matrices:
-                carried = matrix @ carried
-                if not (size := np.abs(carried).max()):
-                    return -math.inf
-                carried, total = carried / size, total + math.log(size)
-        if repeats:
-            total += float(np.log(np.abs(np.linalg.eigvals(carried)).max()))
-    return total / len(orbit)
+        if multiplier <= 1e-14:
+            return Estimate(-math.inf)
+        return Estimate(math.log(multiplier), 1e-12 / multiplier)
+    width = len(system.reduction.free)
+    carried, gains = np.eye(width) if repeats else scatter(width, 1), []
+    for matrices in step_matrices(system, orbit):
+        if width == 1:
+            gains += np.abs(matrices).ravel().tolist()
+            continue
+        for matrix in matrices:
+            gains.append(np.abs(carried := matrix @ carried).max())
+            carried /= gains[-1] or 1.0
+    if repeats and width > 1:
+        gains[-1] *= np.abs(np.linalg.eigvals(carried)).max()
+    if not all(gains):
+        return Estimate(-math.inf)
+    logs = np.log(gains)
+    if repeats:
+        return Estimate(logs.mean(), 1e-9)
+    batches = [part.mean() for part in np.array_split(logs, _BATCHES)]
+    error = INTERVAL * np.std(batches, ddof=1) / math.sqrt(_BATCHES)
+    return Estimate(logs.mean()).widened(error, error, _AVERAGED)
 
 
 @lru_cache(maxsize=64)
-def _limit_cycle(system: System) -> float:
+def _limit_cycle(system: System) -> Estimate:
     """The time that an ODE's orbit takes to come back to the same state."""
-    integrator, state = Integrator(system), system.start
+    state = system.start
     span, before = 16 * time_scale(system, state), math.nan
     with suppress(Undefined):
         for _ in range(40):
             times = np.linspace(0.0, span, 2049)
-            path = integrator.path(state, times)
-            if (np.ptp(path[1024:], axis=0) < 1e-7 * system.sizes(state))[system.matters].all():
+            path = integrate(system, state, times)
+            if (np.ptp(path[1024:], axis=0) < 1e-7 * system.sizes(state))[system.dynamic].all():
                 with suppress(Undefined):
                     attractor(system)
                     break
-            found = _return_time(system, integrator, path, times[1])
-            if abs(found - before) < 1e-6 * found:
-                return found
+            found = _return_time(system, path, times[1])
+            if abs(found - before) < 1e-7 * found:
+                return Estimate(found, 4 * abs(found - before) + 1e-9 * found)
             state, before = path[-1], found
             span = 2 * span if math.isnan(found) else 2.5 * found
-    where = system.describe(attractor(system))
+    where = system.describe(attractor(system).state)
     raise Undefined(f"the orbit settles at {where}, so it has no period")
 
 
-def _return_time(system: System, integrator: Integrator, path: Floats, spacing: float) -> float:
+def _return_time(system: System, path: Floats, spacing: float) -> float:
     """The time between equal states at which the liveliest compartment rises past its middle."""
-    shares = path / system.sizes(path[-1]) * system.matters
+    shares = path / system.sizes(path[-1]) * system.dynamic
     ranges = np.ptp(shares[len(path) // 2 :], axis=0)
-    index, field = int(ranges.argmax()), field_of(system)
+    index = int(ranges.argmax())
     level = path[len(path) // 2 :, index].mean()
     rises = np.flatnonzero((path[:-1, index] < level) & (path[1:, index] >= level))
     passes = []
     for row in rises[::-1][:9] if len(rises) > 1 and ranges[index] > 1e-6 else ():
         delay = spacing * (level - path[row, index]) / (path[row + 1, index] - path[row, index])
         for _ in range(3):
-            state = integrator.path(path[row], np.array([0.0, delay]))[-1]
-            slope = field(state.tolist())[index]
+            state = integrate(system, path[row], np.array([0.0, delay]))[-1]
+            slope = system.rates(state[None])[0] @ system.stoichiometry[:, index]
             delay += (level - state[index]) / slope if slope > 0 else 0.0
             delay = min(max(delay, 1e-9 * spacing), spacing)
-        passes.append((row * spacing + delay, state / system.sizes(path[-1]) * system.matters))
+        passes.append((row * spacing + delay, state / system.sizes(path[-1]) * system.dynamic))
         if passes[1:] and np.abs(passes[-1][1] - passes[0][1]).max() < 1e-7 * ranges[index]:
             return float(passes[0][0] - passes[-1][0])
     return math.nan

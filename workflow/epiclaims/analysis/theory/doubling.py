@@ -9,12 +9,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from epiclaims.analysis.estimates import Estimate
 from epiclaims.analysis.theory.cycles import step_matrices
 from epiclaims.analysis.theory.equilibria import occupied
+from epiclaims.analysis.theory.forcing import varies
 from epiclaims.analysis.theory.orbits import affordable, iterate
 from epiclaims.analysis.theory.roots import solve_each
-from epiclaims.analysis.theory.system import System, vary
-from epiclaims.errors import Undefined
+from epiclaims.analysis.theory.system import System
+from epiclaims.errors import InputError, Undefined
 from epiclaims.model.run import Floats, Run
 
 MOST = 8
@@ -22,16 +24,17 @@ _RATIO = 1.2
 _REACH = 40  # steps of that ratio either way: a factor of about 1,500
 
 
-def find_doubling(run: Run, parameter: str, n: float) -> float:
+def find_doubling(run: Run, parameter: str, n: float) -> Estimate:
     """The value at which the cycle of 2ⁿ⁻¹ steps gives way to that of 2ⁿ."""
     if not run.spec.traits.is_map:
         raise Undefined("period doubling is computed for maps, that is, for the method difference")
     if n not in range(1, MOST + 1):
         raise Undefined(f"the doublings are counted from 1 to {MOST}")
-    if affordable(run.model) < 50_000:
+    if varies(system := System(run)):
+        raise Undefined("a rate depends on time, and doublings are found only for constant rates")
+    if affordable(system) < 50_000:
         raise Undefined("the model is too large to search for doublings")
-    System(run)
-    return _doubling(run, parameter, int(n))[0]
+    return Estimate.of(_doubling(run, parameter, int(n))[0], 1e-10)
 
 
 @lru_cache(maxsize=64)
@@ -39,7 +42,10 @@ def _doubling(run: Run, parameter: str, n: int) -> tuple[float, float, Floats]:
     """The value, a signed step that is short beside the way to the next, and a cycle's state."""
 
     def system_at(value: float) -> System:
-        return System(vary(run, {parameter: value}))
+        try:
+            return System(run.varied({parameter: value}))
+        except InputError as error:
+            raise Undefined(error.cause) from None
 
     if n == 1:
         return _first(system_at, run.parameters[parameter], parameter)
@@ -124,13 +130,9 @@ def _require_stable(matrix: Floats) -> None:
 
 
 def _zero(function: Callable[[float], float], a: float, b: float) -> float:
-    """A root between `a` and `b`, by the Illinois rule."""
-    at_a, at_b = function(a), function(b)
-    for _ in range(60):
-        if abs(at_b) < 1e-13 or abs(b - a) < 1e-14 * abs(b):
-            break
-        c = b - at_b * (b - a) / (at_b - at_a)
-        at_c = function(c)
-        a, at_a = (b, at_b) if at_c * at_b < 0 else (a, at_a / 2)
-        b, at_b = c, at_c
-    return b
+    from scipy.optimize import brentq
+
+    try:
+        return float(brentq(function, a, b, xtol=1e-300, rtol=1e-14))
+    except ValueError:
+        raise Undefined("the cycle can't be followed to its doubling") from None

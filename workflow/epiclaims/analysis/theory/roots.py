@@ -17,18 +17,18 @@ def newton(system: System, starts: Floats, per_head_of: list[int] | None = None)
     free, basis = system.reduction.free, system.reduction.basis
     heads = per_head_of or []
     rows = [position for position, index in enumerate(free) if index in heads]
-    states = system.with_totals(starts)
+    states, active = system.with_totals(starts), np.arange(len(starts))
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS if free else 0):
-            net, jacobians = system.linearise(states)
+            net, jacobians = system.linearise(states[active])
             if rows:
-                per_head = net[:, rows] / states[:, heads].sum(axis=1, keepdims=True)
+                per_head = net[:, rows] / states[active][:, heads].sum(axis=1, keepdims=True)
                 jacobians[:, rows] -= per_head[:, :, None] * basis[heads].sum(axis=0)
             going = np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(net).all(axis=1)
-            steps = np.zeros_like(states)
-            steps[going] = solve_each(jacobians[going], -net[going]) @ basis.T
-            states = states + steps
-            if not (np.abs(steps) > 1e-13 * system.sizes(states)).any():
+            active, steps = active[going], solve_each(jacobians[going], -net[going]) @ basis.T
+            states[active] += steps
+            active = active[(np.abs(steps) > 1e-13 * system.sizes(states[active])).any(axis=1)]
+            if not active.size:
                 break
         tidy = emptied(system, states)
     exact = system.at_rest(tidy)

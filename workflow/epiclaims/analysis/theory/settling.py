@@ -11,10 +11,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from epiclaims.analysis.theory.orbits import Integrator, stretches
+from epiclaims.analysis.theory.orbits import milestones, stretches
 from epiclaims.analysis.theory.roots import emptied, newton
 from epiclaims.analysis.theory.stability import stability
-from epiclaims.analysis.theory.system import System
+from epiclaims.analysis.theory.system import Equilibrium, System
 from epiclaims.errors import Undefined
 from epiclaims.model.run import Floats
 
@@ -25,20 +25,19 @@ _RESTLESS = "the orbit does not settle: it cycles or is chaotic"
 
 
 @lru_cache(maxsize=64)
-def attractor(system: System) -> Floats:
+def attractor(system: System) -> Equilibrium:
     """The stable equilibrium that the start leads to."""
-    if system.is_map:
-        return settle(system, _map_milestones(system))
-    return settle(system, Integrator(system).milestones(system.start))
+    states = _map_milestones(system) if system.is_map else milestones(system, system.start)
+    return Equilibrium(system, settle(system, states))
 
 
-def settle(system: System, milestones: Iterable[Floats]) -> Floats:
+def settle(system: System, states: Iterable[Floats]) -> Floats:
     """The limit of states taken at doubling times, if it is not unstable."""
     gaps: list[float] = []
     before, known, margin = system.start, None, None
-    for state in milestones:
+    for state in states:
         root = _root_near(system, state)
-        stuck, before = np.array_equal(state[system.matters], before[system.matters]), state
+        stuck, before = np.array_equal(state[system.dynamic], before[system.dynamic]), state
         if root is None:
             gaps, known = [], None
             continue
@@ -66,7 +65,7 @@ def _map_milestones(system: System) -> Iterator[Floats]:
     for orbit in stretches(system, system.start):
         yield orbit[-1]
         tail = orbit[len(orbit) // 2 :] / system.sizes(orbit[-1])
-        earlier, swing = swing, np.abs(np.diff(tail[:, system.matters], axis=0)).max(initial=0.0)
+        earlier, swing = swing, np.abs(np.diff(tail[:, system.dynamic], axis=0)).max(initial=0.0)
         if len(orbit) >= 4096 and swing > max(1e-3, 0.99 * earlier):
             raise Undefined(_RESTLESS)
 
@@ -74,7 +73,7 @@ def _map_milestones(system: System) -> Iterator[Floats]:
 def _root_near(system: System, state: Floats) -> Floats | None:
     tidy = emptied(system, state[None])
     # Where everyone has died, I / N has no value, but the orbit has its limit all the same.
-    died_out = state[system.matters].any() and not tidy[0, system.matters].any()
+    died_out = state[system.dynamic].any() and not tidy[0, system.dynamic].any()
     roots = tidy if died_out or system.at_rest(tidy)[0] else newton(system, state[None])
     return roots[0] if len(roots) else None
 
@@ -88,7 +87,7 @@ def _margin(system: System, root: Floats) -> float | None:
 
 
 def _gap(system: System, state: Floats, root: Floats) -> float:
-    return float((np.abs(state - root) / system.sizes(root))[system.matters].max(initial=0.0))
+    return float((np.abs(state - root) / system.sizes(root))[system.dynamic].max(initial=0.0))
 
 
 def _closing(gaps: list[float]) -> bool:

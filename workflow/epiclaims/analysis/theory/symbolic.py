@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from functools import cached_property
 from itertools import compress
 
@@ -11,18 +10,19 @@ import numpy as np
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
-from epiclaims.analysis.theory.algebra import NoClosedForm, Term, exact, to_sympy
-from epiclaims.analysis.theory.equilibria import uninfected
+from epiclaims.analysis.theory.algebra import NoClosedForm, Term, exact, pieces, to_sympy
+from epiclaims.analysis.theory.disease_free import uninfected
 from epiclaims.analysis.theory.polynomials import Elimination, as_term, factored, is_zero, ratios
-from epiclaims.analysis.theory.reproduction import reproduction_number, split_changes
+from epiclaims.analysis.theory.reproduction import Split, reproduction_number, transmitting
 from epiclaims.analysis.theory.stability import stability
 from epiclaims.analysis.theory.system import System
 from epiclaims.model.expressions import Call, Name, names
-from epiclaims.model.parser import parse
+from epiclaims.model.program import Program
 from epiclaims.model.run import Floats
 
 _MOST_FREE = 6
-_MOST_CELLS = 3000
+_MOST_COMPARTMENTS = 24
+_MOST_STEPS = 600
 
 Solved = dict[Term, Term]
 """An expression in the parameters for each compartment's symbol."""
@@ -30,13 +30,13 @@ Solved = dict[Term, Term]
 
 class Symbolic:
     def __init__(self, system: System) -> None:
-        if system.tape.cells > _MOST_CELLS or len(system.reduction.free) > _MOST_FREE:
+        if len(system.start) > _MOST_COMPARTMENTS or system.structure.program.steps[_MOST_STEPS:]:
             raise NoClosedForm
         self.system, self.model = system, system.model
         self.state = [sympy.Symbol(name, real=True) for name in self.model.compartments]
         self.values = dict(system.run.parameters)
-        if "N" in self.model.derived and "N" not in self.model.definitions:
-            self.values["N"] = float(system.start.sum())
+        if "N" in self.model.totals:
+            self.values["N"] = float(system.start @ system.structure.is_individual)
         self._solved: dict[bytes, Solved | None] = {}
 
     def lookup(self, node: Name | Call) -> Term:
@@ -48,52 +48,81 @@ class Symbolic:
 
     def vanishes(self, term: Term) -> bool:
         """Whether a term is 0 for all values, once derived parameters are written out."""
-        if is_zero(term):
-            return True
+        return is_zero(term) or is_zero(self.written_out(term))
+
+    def written_out(self, term: Term, but: str = "") -> Term:
+        """With each derived parameter replaced by its definition."""
         for name in reversed(self.model.parameters):
             expr, symbol = self.model.definitions[name].expr, self.lookup(Name(name))
-            if names(expr) and term.has(symbol):
+            if names(expr) and term.has(symbol) and name not in (but, *self.system.run.fixed):
                 term = term.xreplace({symbol: to_sympy(expr, self.lookup)})
-        return is_zero(term)
+        return term
 
-    @cached_property
-    def totals(self) -> dict[int, tuple[Term, Term]]:
-        """For each compartment that a total fixes: that sum, and what it equals."""
-        return {index: self._total(law) for index, law in self.system.reduction.laws.items()}
+    def total(self, weights: Floats) -> tuple[Term, Term]:
+        """A conserved sum with whole weights, and what it equals."""
+        system, whole = self.system, [int(weight) for weight in weights]
+        total = sum(w * x for w, x in zip(whole, self.state, strict=True))
+        everyone = "N" in self.model.totals and (weights == system.structure.is_individual).all()
+        if everyone and not math.isclose(self.values["N"], 1):
+            return total, self.lookup(Name("N"))
+        if named := system.named_size(float(weights @ system.start)):
+            return total, self.lookup(Name(named))
+        return total, sympy.expand(sum(w * x for w, x in zip(whole, self._starts, strict=True)))
 
     def equilibrium(self, state: Floats) -> Solved:
         """The equilibrium at `state`, for any parameter values."""
+        system = self.system
         if state.tobytes() not in self._solved:
             self._solved[state.tobytes()] = None  # so that a failure is not tried again
-            net = compress(self._net(state), self.system.matters)
-            counters = self.system.reduction.counters
-            laws = [i for i, law in self.system.reduction.laws.items() if not law[counters].any()]
-            held = [self.totals[index][0] - self.totals[index][1] for index in laws]
-            self._solved[state.tobytes()] = self._solve([*held, *net], state)
+            if state[system.infected].any() and len(system.reduction.free) > _MOST_FREE:
+                raise NoClosedForm
+            counted = state * np.isin(range(len(state)), system.reduction.counters)
+            totals = (self.total(w) for w in system.reduction.whole if not (w * counted).any())
+            net = compress(self._net(state), system.dynamic)
+            self._solved[state.tobytes()] = self._solve([*(a - b for a, b in totals), *net], state)
         if (solved := self._solved[state.tobytes()]) is None:
             raise NoClosedForm
         return solved
 
     def reproduction_number(self) -> Term:
-        system, state = self.system, uninfected(self.system)
+        """The spectral radius of F V⁻¹: as a sum over the stages, where that is shorter."""
+        matrix, stages = generations(*self.next_generation(self.disease_free()))
+        if not matrix:
+            return exact(0)
+        radius = self._eigenvalue(matrix, reproduction_number(uninfected(self.system)).value)[0]
+        return min(radius, sympy.Add(*stages), key=sympy.count_ops) if stages else radius
+
+    def disease_free(self) -> Solved:
+        state = uninfected(self.system).state
         try:
-            at = self.equilibrium(state)
+            return self.equilibrium(state)
         except NoClosedForm:
-            at = self._shares(state)
-        infected = [self.state[index] for index in system.infected]
-        gradients = _at(sympy.Matrix(self._rates(state)).jacobian(infected), at)
-        new, leaving = (sympy.Matrix(m.astype(int)) * gradients for m in split_changes(system))
-        inverse = _inverse(leaving)
-        rows = [row for row in range(len(infected)) if any(new.row(row))]
-        generation = (new * inverse).extract(rows, rows).applyfunc(factored)
-        return self._eigenvalue(generation, reproduction_number(system))[0] if rows else exact(0)
+            return self._shares(state)
+
+    def next_generation(self, at: Solved) -> tuple[Term, Term]:
+        """F and V, in the compartments that pass infection on."""
+        system, split = self.system, Split.of(self.system)
+        rates = sympy.Matrix(self._rates(uninfected(system).state))
+        gradients = _at(rates.jacobian([self.state[index] for index in system.infected]), at)
+        parts = [sympy.Matrix(m.astype(int)) * gradients for m in (split.new, split.transition)]
+        used = (np.array(part.tolist()) != 0 for part in parts)
+        stages = np.flatnonzero(transmitting(*used)).tolist()
+        return parts[0].extract(stages, stages), parts[1].extract(stages, stages)
 
     def jacobian(self, state: Floats) -> Term:
         """The reduced Jacobian as a function of the free compartments, in the piece at `state`."""
-        fixed = {self.state[i]: self.state[i] - a + b for i, (a, b) in self.totals.items()}
-        free, net = self.system.reduction.free, self._net(state)
-        reduced = sympy.Matrix([net[index].xreplace(fixed) for index in free])
-        return reduced.jacobian([self.state[index] for index in free])
+        reduction, net = self.system.reduction, self._net(state)
+        if len(reduction.free) > _MOST_FREE:
+            raise NoClosedForm
+        fixed = {}
+        for index, law in reduction.laws.items():
+            if self.system.dynamic[index]:
+                if (law != law.round()).any():
+                    raise NoClosedForm
+                total, size = self.total(law)
+                fixed[self.state[index]] = self.state[index] - total + size
+        reduced = sympy.Matrix([net[index].xreplace(fixed) for index in reduction.free])
+        return reduced.jacobian([self.state[index] for index in reduction.free])
 
     def jacobian_at(self, state: Floats) -> Term:
         return _at(self.jacobian(state), self.equilibrium(state))
@@ -104,7 +133,7 @@ class Symbolic:
 
     def eigenvalues(self, state: Floats) -> list[tuple[Term, Term]]:
         """Each real eigenvalue, and one of each conjugate pair."""
-        matrix, values = self.jacobian_at(state), stability(self.system, state).eigenvalues
+        matrix, values = self.jacobian_at(state), stability(self.system, state, True).eigenvalues
         return [self._eigenvalue(matrix, value) for value in values if value.imag >= 0]
 
     def number(self, term: Term, state: Floats | None = None) -> complex:
@@ -113,24 +142,22 @@ class Symbolic:
         result = term.xreplace({key: sympy.Float(value) for key, value in values.items()})
         return complex(result) if result.is_finite and result.is_number else complex(math.nan)
 
-    def _total(self, law: Floats) -> tuple[Term, Term]:
-        weights = [sympy.Rational(Fraction(w).limit_denominator(1000)) for w in law.tolist()]
-        total = sum(w * x for w, x in zip(weights, self.state, strict=True))
-        implicit = "N" in self.values and "N" not in self.model.definitions
-        if implicit and (law == 1).all() and not math.isclose(self.values["N"], 1):
-            return total, self.lookup(Name("N"))
-        run = self.system.run
-        texts = (run.spec.initial.get(name, "0") for name in self.model.compartments)
-        starts = (to_sympy(parse(text, run.parameters), self.lookup) for text in texts)
-        size = sympy.expand(sum(w * x for w, x in zip(weights, starts, strict=True)))
-        named = self.system.named_total(law)
-        return total, self.lookup(Name(named)) if named else size
+    @cached_property
+    def _starts(self) -> list[Term]:
+        """The first values, in the parameters that they are written in."""
+        model = self.model
+        pinned = frozenset(model.parameters) - model.written_out
+        program = self.system.run.origin.start.program(pinned)
+        return self._pieces(program.giving(program.outputs[len(model.parameters) :]), {})
 
     def _rates(self, state: Floats) -> list[Term]:
         inside = state + (state == 0) * 1e-60 * self.system.sizes(state)
-        near = self.values | dict(zip(self.model.compartments, inside.tolist(), strict=True))
-        near["t"] = 0.0  # only a branch that is not taken can read it
-        return [to_sympy(rate, self.lookup, near) for rate in self.model.rates]
+        near = dict(zip(self.model.compartments, inside.tolist(), strict=True))
+        return self._pieces(self.system.structure.program, near)
+
+    def _pieces(self, program: Program, state: dict[str, float]) -> list[Term]:
+        inputs = {n: (self.lookup(Name(n)), value) for n, value in (self.values | state).items()}
+        return pieces(program, inputs | {"t": (exact(0), 0.0)})
 
     def _net(self, state: Floats) -> list[Term]:
         return list(sympy.Matrix(self.model.stoichiometry).T * sympy.Matrix(self._rates(state)))
@@ -139,7 +166,7 @@ class Symbolic:
         """The disease-free shares of a population that grows or shrinks."""
         if not self.system.scales_freely:
             raise NoClosedForm
-        counted = np.flatnonzero(self.system.matters)
+        counted = np.flatnonzero(self.system.dynamic)
         net = self._net(state)
         total, growth = sum(self.state[i] for i in counted), sum(net[i] for i in counted)
         diluted = (net[index] - self.state[index] * growth for index in counted)
@@ -181,11 +208,20 @@ class Symbolic:
         return [(half + sign * sympy.sqrt(square, evaluate=False), zero) for sign in (1, -1)]
 
 
+def generations(new: Term, leaving: Term) -> tuple[Term, list[Term]]:
+    """F V⁻¹ among the compartments that new cases enter and, if that is one, each stage's part."""
+    rows = [row for row in range(new.rows) if any(new.row(row))]
+    stays = _inverse(leaving) if rows else leaving
+    parts = [new[rows[0], j] * stays[j, rows[0]] for j in range(new.rows)] if len(rows) == 1 else []
+    matrix = (new * stays).extract(rows, rows).applyfunc(factored)
+    return matrix, [factored(part) for part in parts if part]
+
+
 def _inverse(matrix: Term) -> Term:
     entries, size = ratios(list(matrix)), matrix.rows
     rows = [entries[first : first + size] for first in range(0, len(entries), size)]
-    inverse = DomainMatrix(rows, matrix.shape, entries[0].field.to_domain()).inv()
-    return sympy.Matrix([[as_term(entry) for entry in row] for row in inverse.to_list()])
+    inverted = DomainMatrix(rows, matrix.shape, entries[0].field.to_domain()).inv()
+    return sympy.Matrix([[as_term(entry) for entry in row] for row in inverted.to_list()])
 
 
 def _at(matrix: Term, solved: Solved) -> Term:

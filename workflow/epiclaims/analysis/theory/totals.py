@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epiclaims.analysis.theory.derivatives import tape_of
-from epiclaims.model.flows import Model
+from epiclaims.analysis.theory.structure import Structure, scatter
 from epiclaims.model.run import Floats
 
 _ROUNDING = 1e-12
@@ -26,48 +24,40 @@ class Reduction:
     """(compartment, free): how the state moves with each free compartment."""
     laws: dict[int, Floats]
     """For each compartment that a total fixes, the weights of that total."""
+    closed: list[Floats]
+    """The populations whose size is conserved, as weights of 0 and 1."""
 
-
-@lru_cache(maxsize=32)
-def populations(model: Model) -> Floats:
-    """A row of 0 and 1 for each set of compartments that individuals move between."""
-    labels = np.arange(len(model.compartments))
-    for change in model.stoichiometry:
-        if sum(change) == 0 and (linked := labels[np.flatnonzero(change)]).size:
-            labels[np.isin(labels, linked)] = linked.min()
-    return np.array([labels == label for label in sorted(set(labels))], dtype=float)
-
-
-@lru_cache(maxsize=32)
-def scatter(count: int, width: int) -> Floats:
-    """Fixed points in general position, between 0.1 and 1."""
-    return np.random.default_rng(0).uniform(0.1, 1.0, (count, width))
+    @cached_property
+    def whole(self) -> list[Floats]:
+        """Independent totals with whole weights, populations first. Those of the other laws, such
+        as γ / (γ + μ), hold only at these parameter values."""
+        laws = [law for law in self.laws.values() if (law == law.round()).all()]
+        weights = np.array([*self.closed, *laws]).reshape(-1, len(self.basis)).T
+        return [weights[:, i] for i in _independent(weights, weights, range(weights.shape[-1]))]
 
 
 def reduce(
-    model: Model, start: Floats, sizes: Floats, rates: Callable[[Floats], Floats]
+    structure: Structure, start: Floats, sizes: Floats, rates: Callable[[Floats], Floats]
 ) -> Reduction:
     """Find the totals from the net changes at scattered states.
 
     Stoichiometry alone would miss a total that the rates keep, as when births balance deaths.
     """
-    width, groups = len(start), populations(model)
+    width, groups = len(start), structure.populations
     steady = groups @ start > 0
     while True:
         # Births of mu * N, with N a number, keep the total only where it equals N.
         states = scatter(2 * width + 6, width) * sizes
         for group in groups[steady]:
             states *= np.where(group, (group @ start / (states @ group))[:, None], 1.0)
-        net, gross = _changes(model, rates(states))
+        net, gross = _changes(structure, rates(states))
         kept = np.all(np.abs(net @ groups.T) <= _ROUNDING * gross @ groups.T, axis=0)
         if kept[steady].all():
             break
         steady &= kept
 
-    matters = matter(model)
-    order = sorted(
-        range(width), key=lambda i: (model.compartments[i] not in model.infected, not matters[i])
-    )
+    dynamic = structure.dynamic
+    order = sorted(range(width), key=lambda i: (not structure.is_infected[i], not dynamic[i]))
     independent = _independent(net, gross, order)
     fixed = [index for index in range(width) if index not in independent]
     basis = np.eye(width)[:, independent]
@@ -78,39 +68,34 @@ def reduce(
     laws = np.eye(width)
     laws[:, independent] -= basis
     return Reduction(
-        free=[index for index in independent if matters[index]],
-        counters=[index for index in independent if not matters[index]],
-        basis=basis[:, matters[independent]],
+        free=[index for index in independent if dynamic[index]],
+        counters=[index for index in independent if not dynamic[index]],
+        basis=basis[:, dynamic[independent]],
         laws={index: laws[index] for index in fixed},
+        closed=[group for group in groups[kept] if group @ structure.is_individual],
     )
 
 
-def matter(model: Model) -> NDArray[np.bool_]:
-    """Which compartments are infected or read by a rate."""
-    infected = np.array([name in model.infected for name in model.compartments])
-    return np.asarray(tape_of(model).reads | infected)
-
-
-def _changes(model: Model, rates: Floats) -> tuple[Floats, Floats]:
+def _changes(structure: Structure, rates: Floats) -> tuple[Floats, Floats]:
     """Net and gross changes. A flow that samples can't vouch for counts as independent."""
-    changes = np.array(model.stoichiometry, dtype=float)
-    unsure = tape_of(model).piecewise | ~np.isfinite(rates).all(axis=0)
+    changes = structure.stoichiometry
+    unsure = structure.piecewise | ~np.isfinite(rates).all(axis=0)
     rates = np.where(unsure, 0.0, rates)
     rates = np.vstack([rates, np.eye(len(changes))[unsure] * (np.abs(rates).max() or 1.0)])
     rates /= np.abs(rates).max() or 1.0
     return rates @ changes, np.abs(rates) @ np.abs(changes)
 
 
-def _independent(net: Floats, gross: Floats, order: list[int]) -> list[int]:
+def _independent(net: Floats, gross: Floats, order: Sequence[int]) -> list[int]:
     """The columns that are no combination of earlier ones, by Gram–Schmidt."""
     chosen: list[int] = []
-    axes = np.empty((len(net), 0))
+    axes = np.empty((len(order), len(net)))
     noise = _ROUNDING * np.linalg.norm(gross, axis=0)
     for index in order:
-        rest = net[:, index]
+        rest, earlier = net[:, index], axes[: len(chosen)]
         for _ in range(2):
-            rest = rest - axes @ (rest @ axes)
+            rest = rest - (earlier @ rest) @ earlier
         if (length := np.linalg.norm(rest)) > noise[index]:
+            axes[len(chosen)] = rest / length
             chosen.append(index)
-            axes = np.column_stack([axes, rest / length])
     return sorted(chosen)

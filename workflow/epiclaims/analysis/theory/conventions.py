@@ -1,0 +1,134 @@
+"""The other standard ways to define R₀, each with a note that says how to ask for it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from epiclaims.analysis.estimates import Estimate
+from epiclaims.analysis.theory.disease_free import (
+    before_infection,
+    growth_rate,
+    require_no_infection,
+    returned,
+    uninfected,
+)
+from epiclaims.analysis.theory.forcing import forcing_period
+from epiclaims.analysis.theory.reproduction import Split, radii, reproduction_number
+from epiclaims.analysis.theory.structure import Mask
+from epiclaims.analysis.theory.system import Equilibrium, System
+from epiclaims.errors import Undefined
+from epiclaims.model.expressions import names
+from epiclaims.model.flows import Flow, plain_name
+from epiclaims.model.parser import parse
+from epiclaims.model.run import Floats
+from epiclaims.study.model_schema import formulas
+
+SEED = (
+    "it holds if the first cases are not counted in the population; "
+    "under 'initial', take them out of the susceptible"
+)
+_START = (
+    "it holds for the population at the start, and R0() is for the one that it would settle to "
+    "without the disease; for the start, measure at(Reff(), 0)"
+)
+_IMMUNE = (
+    "it holds if those who start immune stay so, and R0() counts them as susceptible; "
+    "for the start, measure at(Reff(), 0)"
+)
+_SHARES = (
+    "it holds as the threshold for the share infected, and R0() is that for the number, in a "
+    "population that grows or shrinks; write the model in shares"
+)
+_AVERAGED = (
+    "it holds with the rates averaged over their period, and R0() takes those of time 0; "
+    "measure it in a scenario without the forcing"
+)
+_PHASES = 2048
+
+
+def other_splits(system: System) -> dict[str, Mask]:
+    """Other sets of flows to count as new infections, unless the study has said which."""
+    structure, flows = system.structure, system.model.flows
+    if system.model.new_infections is not None:
+        return {}
+    sources = (system.stoichiometry < 0) & structure.susceptible
+    contacts = structure.infects & sources.any(axis=1)
+    choices = [("with shedding as a transition", contacts)]
+    for population in structure.populations:
+        hosts = {plain_name(n) for n in np.compress(population, structure.names)}
+        own = np.array([not hosts.isdisjoint(map(plain_name, flow.takes)) for flow in flows])
+        choices.append(("over the whole cycle, as from host to host", contacts & own))
+    found: dict[bytes, tuple[str, Mask]] = {}
+    for how, chosen in choices:
+        if chosen.any() and (chosen != structure.infects).any():
+            arrows = dict.fromkeys(_arrow(flows[index]) for index in np.flatnonzero(chosen))
+            fix = f"to mean that, give the model 'new_infections: [{', '.join(arrows)}]'"
+            found.setdefault(chosen.tobytes(), (f"it holds if R₀ is counted {how}; {fix}", chosen))
+    return dict(found.values())
+
+
+def other_numbers(system: System) -> dict[str, Estimate]:
+    """R₀ under each convention that gives it a value."""
+    found = {}
+    for note, number in _conventions(system):
+        with suppress(Undefined):
+            found[note] = number()
+    return found
+
+
+def _conventions(system: System) -> Iterator[tuple[str, Callable[[], Estimate]]]:
+    def at(state: Floats) -> Estimate:
+        require_no_infection(system, state)
+        return reproduction_number(Equilibrium(system, state, 1e-14 * state))
+
+    for note, flows in other_splits(system).items():
+        yield note, partial(reproduction_number, uninfected(system), flows)
+    structure, start = system.structure, system.start
+    if _is_seeded_on_top(system):
+        seedless = System(system.run, system.values, start * ~structure.is_infected)
+        yield SEED, lambda: reproduction_number(uninfected(seedless))
+    yield _START, lambda: at(before_infection(system))
+    yield _IMMUNE, lambda: at(returned(system, start[None], structure.is_infected)[0])
+    if system.scales_freely:
+        settled = uninfected(system)
+        yield (
+            _SHARES,
+            lambda: reproduction_number(settled, None, growth_rate(system, settled.state)),
+        )
+    yield _AVERAGED, partial(_averaged, system)
+
+
+def _averaged(system: System) -> Estimate:
+    state, period = uninfected(system).state, forcing_period(system)
+    count = min(_PHASES, 4 * system.structure.batch)
+    values = system.values | {"t": period * (np.arange(count) + 0.5) / count}
+    gradients = system.structure.gradients(values, np.tile(state, (count, 1)), system.infected)
+    mean = gradients.mean(axis=0, keepdims=True)
+    return Estimate.of(radii(system, mean, Split.of(system)), 1e-11)
+
+
+def _is_seeded_on_top(system: System) -> bool:
+    """Whether the first cases are added to the population: S = 1000 or S₀, and not 999 or N − 1."""
+    structure, start = system.structure, system.start
+    sources = {plain_name(name) for name in np.compress(structure.susceptible, structure.names)}
+    given = system.run.spec.initial
+    texts = [text for name in sources & given.keys() for text in formulas(given[name])]
+    if any(names(parse(text)) for text in texts):
+        return not any(re.search("(?<![0-9.][eE])[-−]", text) for text in texts)
+    people = start * structure.is_individual * structure.homes.any(axis=1)
+    return _digits(people[~structure.is_infected].sum()) < _digits(people.sum())
+
+
+def _digits(number: float) -> int:
+    """How many significant digits it takes to write."""
+    return len(f"{number:.13e}".partition("e")[0].replace(".", "").rstrip("0"))
+
+
+def _arrow(flow: Flow) -> str:
+    takes, gives = ({plain_name(c): n for c, n in s.items()} for s in (flow.takes, flow.gives))
+    return Flow(takes, gives, flow.written, flow.place).label
