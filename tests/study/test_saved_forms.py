@@ -7,6 +7,7 @@ import pytest
 
 from epiclaims import engines
 from epiclaims.errors import InputError
+from epiclaims.study import reader
 
 FORMS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
@@ -69,6 +70,16 @@ def test_western_text_passes_as_windows_1252(load, town, title):
 def test_other_code_pages_are_not_passed_off_as_windows_1252(load, line):
     with pytest.raises(InputError, match=r"town.yaml:2: .*encoding.*\n.*save as UTF-8"):
         load(b"label: x\ntitle: " + line)
+
+
+def test_commas_and_groups_need_no_quotes_inside_braces():
+    text = "{a: max(x, min(y,1)) * 2, b: [S[0-4] -> I: C[i, j] * f(u, v), 'g(1, 2)'], c: (d, e: f)}"
+    assert reader.parse(text, "s.yaml").data == {
+        "a": "max(x, min(y,1)) * 2",
+        "b": [{"S[0-4] -> I": "C[i, j] * f(u, v)"}, "g(1, 2)"],
+        "c": "(d",
+        "e": "f)",
+    }
 
 
 def test_a_list_of_whole_numbers_may_be_tight_over_several_lines(load, town):

@@ -32,6 +32,8 @@ _BACKSLASH = "a backslash is special between double quotes: use 'single quotes'"
 _TOO_DEEP = f"nested deeper than the limit of {limits.YAML_DEPTH} levels"
 _COLON = re.compile(r"\s*:")
 _FENCE = re.compile(r"^```\w* *$", flags=re.MULTILINE)
+_MASKS = "\ufdd0\ufdd1\ufdd2"  # Unicode keeps these for a program's own use
+_MASK, _UNMASK = str.maketrans(",[]", _MASKS), str.maketrans(_MASKS, ",[]")
 
 
 @dataclass
@@ -87,7 +89,7 @@ def parse(text: str, file: str) -> Source:
     text = _tidy(text, file)
     empty = Source(file, text.split("\n"), _Node((0, 0), (0, 0)))
     try:
-        root = _Builder(yaml.parse(text, _Loader), empty).document()
+        root = _Builder(yaml.parse(_masked(text), _Loader), empty).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, empty) from None
     except yaml.YAMLError:
@@ -105,6 +107,26 @@ def _tidy(text: str, file: str) -> str:
             place = Place(file, text.count("\n", 0, run.start()) + 1)
             raise InputError("more than the limit of 100 accents on one letter", place)
     return unicodedata.normalize("NFC", text)
+
+
+def _masked(text: str) -> str:
+    """Inside `{…}` and `[…]`, YAML would end a value at the comma of `mod(t, 7)` and the `[` of
+    `I[old]`. Those are hidden from it, and put back in each value."""
+
+    def within_brackets(stretch: re.Match[str]) -> str:
+        characters, commas = list(stretch[0]), list[list[int]]()
+        for sign in re.finditer("[(),]", stretch[0]):
+            if sign[0] == "(":
+                commas.append([])
+            elif commas and sign[0] == ",":
+                commas[-1].append(sign.start())
+            elif commas:
+                for index in commas.pop():
+                    characters[index] = _MASKS[0]
+        return "".join(characters)
+
+    text = re.sub(r"(?<=\w)(\[[\w ,.+<–-]{1,90}\])+", lambda m: m[0].translate(_MASK), text)
+    return re.sub(r"\([^{}\[\]:\"#\n]+", within_brackets, text)
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, source: Source) -> InputError:
@@ -161,7 +183,9 @@ class _Builder:
             raise self.fail("YAML tags are not allowed", node, "quote text that starts with !")
         if isinstance(event, yaml.ScalarEvent):
             node.plain = not event.style
-            node.value = None if node.plain and event.value in _NULLS else event.value
+            node.value = (
+                None if node.plain and event.value in _NULLS else event.value.translate(_UNMASK)
+            )
             node.characters = len(event.value)
             if not node.plain and _CONTROL.search(event.value):
                 raise self.fail("a control character is not allowed here", node, _BACKSLASH)
@@ -199,11 +223,9 @@ class _Builder:
         if inline:
             pairs = list(pairwise(items))
             spaced = any(a.end[0] == b.start[0] and not _touching(a, b) for a, b in pairs)
-            for index, (left, right) in enumerate(pairs):
+            for left, right in pairs:
                 if spaced or re.fullmatch(r"0\d+", str(right.value)) or ";" in str(right.value):
                     self.refuse_decimal_comma(left, right)
-                if left.plain and str(left.value).count("(") > str(left.value).count(")"):
-                    raise self.split_by_comma(left, items[index:], "[…]")
         node.children = dict(enumerate(items))
         node.value = [item.value for item in items]
 
@@ -212,7 +234,7 @@ class _Builder:
         for index in range(0, len(items), 2):
             key, value = items[index : index + 2]
             if inline and index and value.value is None and value.start[1] <= key.end[1] + 1:
-                self.refuse_fragment(items[index - 1 : index + 40])
+                self.refuse_fragment(items[index - 1], key)
             if key.value == "sweep":
                 self.refuse_lone_decimals(value)
             if not isinstance(key.value, str):
@@ -233,14 +255,14 @@ class _Builder:
             node.children = {name: v for layer in layers for name, v in layer.children.items()}
         node.value = {name: child.value for name, child in node.children.items()}
 
-    def refuse_fragment(self, items: list[_Node]) -> None:
-        """In `{a: min(x, y)}` YAML sees a second key, `y)`, that has no value."""
-        before, key = items[:2]
+    def refuse_fragment(self, before: _Node, key: _Node) -> None:
+        """In `{a: First, second}` YAML sees a key, `second`, that has no value."""
         text = self.source.lines[key.end[0]]
         if before.plain and not _COLON.match(text, key.end[1]):
             self.refuse_decimal_comma(before, key)
             if ":" not in str(key.value):
-                raise self.split_by_comma(before, [before, *items[1::2]], "{…}")
+                hint = f'put it in quotes: "{before.value}, {key.value}"'
+                raise self.fail("a comma inside {…} splits this value in two", before, hint)
 
     def refuse_lone_decimals(self, sweep: _Node) -> None:
         """`[0,5]` is a fair pair of bounds, but as a sweep it may well be one value."""
@@ -257,14 +279,6 @@ class _Builder:
             hint += f", {a}{b} if the comma marks thousands" if re.match(r"\d{3}\b", b) else ""
             hint += f", or '{a}, {b}' for two values"
             raise self.fail(f"the comma in '{a},{b}' splits it into two values", left, hint)
-
-    def split_by_comma(self, first: _Node, pieces: list[_Node], brackets: str) -> InputError:
-        text = ", ".join(str(piece.value) for piece in pieces[:2])
-        for piece in pieces[2:20]:
-            if text.count("(") > text.count(")"):
-                text += f", {piece.value}"
-        cause = f"a comma inside {brackets} splits this value in two"
-        return self.fail(cause, first, f'put it in quotes: "{text}"')
 
 
 def _touching(left: _Node, right: _Node) -> bool:
