@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from epiclaims.analysis.outcomes import Results
 from epiclaims.claims.judge import check_study
 from epiclaims.claims.verdicts import Checked as Checked
-from epiclaims.errors import InputError, suggest
 from epiclaims.figures.catalogue import scenarios_of
-from epiclaims.model.scenario import Scenario
 from epiclaims.pipeline.shards import solve_all
 from epiclaims.pipeline.stages import simulate_study
 from epiclaims.pipeline.validation import validate_study
@@ -35,7 +36,13 @@ def load(study: str | os.PathLike[str], overrides: Mapping[str, Any] | None = No
     original = read_study(study)
     changes = [Override(key, _written(value)) for key, value in (overrides or {}).items()]
     require_matches([original], changes)
-    return validate_study(override_study(original, changes), Layout(Path())).study
+    # A copy of its own, so that loading again reads the files of its parameters again.
+    return _validated(replace(override_study(original, changes))).study
+
+
+@lru_cache(maxsize=4)
+def _validated(study: Study) -> Results:
+    return validate_study(study, Layout(Path()))
 
 
 def _written(value: Any) -> str:
@@ -45,10 +52,7 @@ def _written(value: Any) -> str:
 
 def simulate(study: Study, scenario: str, *, threads: int = 1) -> pd.DataFrame:
     """A scenario's tidy table, with the columns of its CSV file."""
-    if scenario not in study.spec.scenarios:
-        hint = suggest(scenario, study.spec.scenarios)
-        raise InputError(f"unknown scenario '{scenario}'", hint=hint)
-    chosen = Scenario(study, scenario)
+    chosen = _validated(study).scenario(scenario)
     return pd.DataFrame(dict(tidy(chosen.runs, solve_all(chosen, threads))), copy=False)
 
 

@@ -115,8 +115,9 @@ def _compartments(
             raise InputError(f"{name} has no equation", at("compartments", index))
     for index, name in enumerate(spec.infected or []):
         check_compartment(name, compartments, at("infected", index))
-    for name in spec.stages:
-        check_compartment(name, compartments, at("stages", name))
+    for key, named in ("stages", spec.stages), ("unit", spec.unit):
+        for name in named if isinstance(named, dict) else ():
+            check_compartment(name, compartments, at(key, name))
     count = groups * sum(spec.stages.get(name, 1) for name in compartments)
     if count > limits.COMPARTMENTS:
         cause = (

@@ -78,6 +78,11 @@ Groups = Annotated[
     Discriminator(lambda value: "[names]" if isinstance(value, list) else "[count]"),
 ]
 
+Unit = Annotated[
+    Annotated[Text, Tag("[one]")] | Annotated[dict[Name, Text], Tag("[several]")],
+    Discriminator(lambda value: "[several]" if isinstance(value, dict) else "[one]"),
+]
+
 
 def formulas(value: Value) -> list[str]:
     """Every expression that is written in a value."""
@@ -141,7 +146,11 @@ class ModelSpec(Strict):
         [], description="Parameters that are known only to their last written digit."
     )
     time_unit: Text = Field("", description="The unit of time on axes, such as `days`.")
-    unit: Text = Field("people", description="What the compartments count, for axes.")
+    unit: Unit = Field(
+        "people",
+        description="What the compartments count, for axes. With two populations, name a "
+        "compartment of each: `{S_h: people, S_v: mosquitoes}`.",
+    )
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
