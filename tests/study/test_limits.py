@@ -40,7 +40,7 @@ OVERSIZED = {
     "YAML_DEPTH": [lambda: "a: " + "[" * 100_000, lambda: "- " * 30],
     "YAML_VALUES": [lambda: laughs("x")],
     "YAML_CHARACTERS": [lambda: laughs("x" * 100_000)],
-    "EXPRESSION_CHARACTERS": [lambda: study(until="1+" * 1000 + "1")],
+    "EXPRESSION_CHARACTERS": [lambda: study(until="1" + " " * 20_000 + "+1")],
     "EXPRESSION_DEPTH": [lambda: study(until="(" * 500 + "1" + ")" * 500)],
     "EXPRESSION_NODES": [
         lambda: study(parameters={"d0": "I"} | {f"d{k + 1}": f"d{k} * d{k}" for k in range(60)})

@@ -6,6 +6,7 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -24,6 +25,13 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0, nor 'all'")
     return int(text)
+
+
+def _time(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < float("inf"):
+            return float(text)
+    raise argparse.ArgumentTypeError(f"'{text}' is not a number above 0")
 
 
 def all_cores() -> int:
@@ -63,6 +71,16 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--figure-style", metavar="FILE", help="a matplotlib style sheet")
     check.add_argument("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
     command("init", "write a small commented study").add_argument("dir", type=Path, metavar="DIR")
+    add = command("import", "write a study from an SBML model").add_argument
+    add("model", type=Path, metavar="MODEL.xml")
+    add("--to", type=Path, required=True, metavar="STUDY.yaml")
+    add("--until", type=_time, default=100.0, metavar="T", help="the last time (default: 100)")
+    add("--every", type=_time, metavar="DT", help="the spacing of the output times")
+    add = command("export", "write a scenario as an SBML model").add_argument
+    add("study", metavar="STUDY")
+    add("scenario", metavar="SCENARIO")
+    add("--to", type=Path, required=True, metavar="MODEL.xml")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="as for run")
     command("list", "list the bundled studies and models")
     command("schema", "print the JSON Schema of study files")
     return parser
