@@ -5,6 +5,7 @@ In a page, the text between `<!-- generated -->` and `<!-- end -->` is replaced.
 
 import inspect
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from epiclaims.analysis.measures import MEASURES
-from epiclaims.study import claim_schema, figure_schema, fit_schema, schema
+from epiclaims.study import claim_schema, figure_schema, fit_schema, model_schema, schema
 from epiclaims.study.config import Config
 from epiclaims.study.methods import methods_reading
 from epiclaims.study.reference import json_schema
@@ -21,10 +22,13 @@ ROOT = Path(__file__).resolve().parents[1]
 SECTIONS: dict[str, type[BaseModel]] = {
     "The study": schema.StudySpec,
     "A model": schema.ModelSpec,
+    "A series, as a parameter": model_schema.SeriesSpec,
+    "A file, as a parameter or initial value": model_schema.FileSpec,
     "A scenario": schema.ScenarioSpec,
     "A range, in `sweep`": schema.RangeSpec,
     "An event": schema.EventSpec,
     "A fit": fit_schema.FitSpec,
+    "How a file is read, in a fit or a series": fit_schema.TableKeys,
     "A claim": claim_schema.ClaimSpec,
     "A value, in `values`": claim_schema.ValueSpec,
     "A figure": figure_schema.FigureSpec,
@@ -36,6 +40,8 @@ MEASURE_GROUPS = {
     "over_time": "Over time",
     "stochastic": "Of a distribution",
     "theory": "From the model",
+    "sensitivity": "As a parameter changes",
+    "uncertainty": "Over the draws of `vary`",
     "fit": "From a fit",
 }
 
@@ -56,6 +62,12 @@ def keys(spec: type[BaseModel]) -> str:
     properties = spec.model_json_schema()["properties"]
     rows = []
     for name, field in spec.model_fields.items():
+        if (
+            spec is not fit_schema.TableKeys
+            and issubclass(spec, fit_schema.TableKeys)
+            and name in fit_schema.TableKeys.model_fields
+        ):
+            continue
         key, meaning = field.alias or name, field.description or ""
         options = properties[key].get("anyOf", [properties[key]])[0].get("enum")
         if options:
@@ -72,11 +84,13 @@ def measures() -> str:
         names = list(inspect.signature(measure.function).parameters)[1:]
         arguments = ", ".join(n if i < measure.required else f"[{n}]" for i, n in enumerate(names))
         meaning = " ".join((inspect.getdoc(measure.function) or "").split())
-        if measure.methods and len(measure.methods) == 1:
+        if isinstance(measure.methods, Collection) and len(measure.methods) == 1:
             meaning += f" Only for `{next(iter(measure.methods))}`."
         title = MEASURE_GROUPS[measure.function.__module__.rpartition(".")[2]]
         groups[title].append([f"`{name}({arguments})`", meaning])
-    return "\n\n".join(f"## {t}\n\n{table(['measure', 'value'], r)}" for t, r in groups.items())
+    return "\n\n".join(
+        f"## {t}\n\n{table(['measure', 'value'], r)}" for t, r in groups.items() if r
+    )
 
 
 def pages() -> dict[Path, str]:

@@ -42,7 +42,7 @@ def test_study_examples_pass(name, tmp_path):
 def test_the_tutorial_goes_as_told(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     page = DOCS / "tutorial.md"
-    model, claims, finding = blocks(page, "yaml")
+    model, claims, finding, _ = blocks(page, "yaml")
     lines = "".join(blocks(page, "sh")).splitlines()
     init, *runs, check = (shlex.split(line)[1:] for line in lines if line.startswith("epiclaims"))
     assert main(init) == 0
