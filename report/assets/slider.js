@@ -90,7 +90,7 @@ function slider(sweep) {
   input.setAttribute("aria-label", `Step through ${sweep.name}`);
   input.addEventListener("input", step);
   const panel = element("div", { className: "slider" },
-    element("label", {}, output, least, input, most), chart, element("div", { className: "legend" }, ...legend), readouts);
+    element("div", { className: "control" }, output, least, input, most), chart, element("div", { className: "legend" }, ...legend), readouts);
   draw(700);
   new ResizeObserver(([entry]) => draw(entry.contentRect.width)).observe(panel);
   return panel;

@@ -84,6 +84,9 @@ def test_the_slider_steps_through_the_stored_frames(tab, computed):
     frames = json.loads(computed.layout.figure("town", "rates", ".slider.json").read_text())[
         "frames"
     ]
+    expect(tab.locator(".slider output")).to_have_text("γ = 0.25")
+    expect(tab.locator(".readouts")).to_contain_text("50")
+    tab.locator(".slider input").press("Home")
     heights = []
     for frame in frames:
         expect(tab.locator(".slider output")).to_have_text(f"γ = {frame['value']}")

@@ -10,21 +10,23 @@ from dataclasses import replace
 import pytest
 
 from epiclaims import resources
-from epiclaims.report import figure_files, findings
+from epiclaims.report import evidence, figure_files, findings
 from epiclaims.report.build import render_project
 from epiclaims.report.renderers import RenderError
+from epiclaims.study.claim_schema import CheckSpec
 
 
 def test_findings_count_the_documents_claims_apart_from_ours(page):
     assert "4 claims from 2 documents: 3 confirmed and 1 refuted" in page.text
     assert "1 finding of our own: 1 confirmed" in page.text
     assert re.search(r"The peak is 15[34]\.\d+ people\. \(claim 1\.2\)", page.text)
-    assert "1.1 The infected settle at 60. § 2.1 The run ends at 50." in page.text
+    assert "1.1 The infected settle at 60. § 2.1 off by 17% The run ends at 50." in page.text
     assert sum("square" in a.get("class", "") for tag, a in page.elements if tag == "a") == 5
 
 
 def test_a_claim_stands_beside_its_evidence(page):
-    assert re.search(r"The infected settle at 60\. We find [^.]*50", page.text)
+    assert "For final I we find 50, against the stated 60." in page.text
+    assert "We find 80 for slow and 50 for mid." in page.text
     assert "Correction They settle at 50. confirmed" in page.text
 
 
@@ -167,3 +169,17 @@ def test_a_table_past_the_budget_is_named_and_not_embedded(project, monkeypatch)
     data = json.loads((project.stage() / "_generated/data.json").read_text())
     assert data["fig-town-outbreak"] == {"name": "town/figures/outbreak.csv"}
     assert any("table" in entry for entry in data.values())
+
+
+@pytest.mark.parametrize(
+    ("says", "keys", "shown"),
+    [
+        ("It stays low.", {"holds": "100 > max(I)"}, "The claim needs peak I to be below 100"),
+        ("It stays under 1,000.", {"holds": "max(I) < 1000"}, ""),
+        ("It is over.", {"holds": "final(I) < 0.5", "label": "x"}, "We draw the line at 0"),
+        ("It is 32.", {"holds": "abs(final(I) - 32) < 2", "label": "x"}, "We allow a gap of 2"),
+    ],
+)
+def test_a_limit_that_the_statement_does_not_give_is_shown(says, keys, shown):
+    text = evidence.criterion(CheckSpec(says=says, **keys))
+    assert shown in text and bool(text) == bool(shown)
