@@ -133,6 +133,9 @@ class _Triggers:
         self._reviewed = np.zeros(len(batch.times))
         # By chance alone, a count may cross a threshold many times in quick succession.
         self._review_every = 100 if run.spec.traits.deterministic else 1000
+        # To locate a firing in a continuous solution costs as much as a restart at a switch.
+        located = run.spec.traits.deterministic and run.spec.traits.clock == "continuous"
+        self._most_firings = limits.SWITCHES if located else limits.FIRINGS
 
     def fire(self, members: Members) -> None:
         """Fire each trigger whose condition has turned true, and those that this sets off."""
@@ -167,7 +170,7 @@ class _Triggers:
         for member in members[self._firings[members] % self._review_every == 0]:
             run, time = self._batch.run(member), self._batch.times[member]
             span, self._reviewed[member] = time - self._reviewed[member], time
-            if span * limits.FIRINGS < self._review_every * run.until:
+            if span * self._most_firings < self._review_every * run.until:
                 raise self._endless(member, change, self._review_every, span)
 
     def _endless(self, member: int, change: Change, count: int, span: float) -> InputError:

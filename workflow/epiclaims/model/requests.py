@@ -35,6 +35,7 @@ QUANTILES = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
 """The columns that every table of a distribution has."""
 _WORD = re.compile(r"\w+")
 _STATISTICS = {"prob": (1,), "sd": (1,), "mean": (1, 2), "quantile": (2,)}
+_EXTREMES = ("max", "min", "argmax", "argmin", "ever", "always")
 _INDICES = {"prcc": (2,), "sobol": (2,), "sobol_total": (2,)}
 
 
@@ -75,6 +76,8 @@ class Requests:
     """The text of a compartment or an observable, and a level."""
     spreads: tuple[str, ...] = ()
     """The observables of which more than the mean is read."""
+    chances: tuple[str, ...] = ()
+    """The observables that are read as probabilities, or as conditions of a mean."""
     sobol: tuple[str, ...] = ()
     """The observables whose Sobol indices are read."""
 
@@ -127,8 +130,32 @@ def observables_of(call: Call) -> list[Expr]:
     return [call.args[0]]
 
 
-def fault_in(observable: Expr, model: Model, method: Method) -> tuple[str, str] | None:
-    """Why an expression can't be taken of each run, and what to do about it."""
+def before_the_end(expr: Expr, spec: ScenarioSpec) -> Expr | None:
+    """An observable over the first three quarters of the run, if it seeks extremes up to the end.
+
+    Where the two differ, the run may be too short.
+    """
+    end = Op("*", (Number(0.75), parse(spec.until)))
+
+    def narrowed(node: Expr) -> Expr:
+        if not isinstance(node, Op | Call):
+            return node
+        if isinstance(node, Call) and node.name in _EXTREMES and is_measure(node):
+            if without_windows(node.args[0])[1]:
+                return node
+            return replace(node, args=(Call("during", (node.args[0], Number(0.0), end)),))
+        return replace(node, args=tuple(map(narrowed, node.args)))
+
+    called = {call.name for call in measures_in(expr)}
+    if spec.vary or spec.keep_from != "0" or not called <= {*_EXTREMES, "during", "total"}:
+        return None
+    return None if (early := narrowed(expr)) == expr else early
+
+
+def fault_in(
+    observable: Expr, model: Model, method: Method, statistic: str = "mean"
+) -> tuple[str, str] | None:
+    """Why a statistic of an expression can't be taken over the runs, and what to do about it."""
     if method.deterministic:  # each draw of `vary` is a whole solution, which any measure can read
         return None
     for call in measures_in(observable):
@@ -143,7 +170,7 @@ def fault_in(observable: Expr, model: Model, method: Method) -> tuple[str, str] 
         for inner in measures_in(call)[1:] if OF_RUN[call.name].every_event else ():
             if inner.name not in allowed:
                 return f"for each run, {call.name}() can't hold {inner.name}()", ""
-    if not method.sampled and not _is_function_of_state(observable, model):
+    if not method.sampled and not _is_function_of_state(observable, model, statistic):
         return (
             f"{method.phrase} can't follow {show(observable)} through each run",
             "use 'method: gillespie'; master takes final, total, the max and min of a sum of "
@@ -185,16 +212,16 @@ def weights_of(expr: Expr, model: Model) -> dict[str, float] | None:
     return {model.compartments[column]: float(slope) for (_, column), slope in pairs}
 
 
-def _is_function_of_state(expr: Expr, model: Model, whole: bool = True) -> bool:
+def _is_function_of_state(expr: Expr, model: Model, statistic: str = "") -> bool:
     """Whether the master equation gives its distribution, with a few more counts in the state."""
     expr = as_barrier(expr, model)
     if not isinstance(expr, Call) or not is_measure(expr):
         parts = children(expr) if measures_in(expr) else ()
         mixed = len({is_series(p, model) for p in parts if names(p) - set(model.parameters)}) > 1
-        return not mixed and all(_is_function_of_state(part, model, False) for part in parts)
+        return not mixed and all(_is_function_of_state(part, model) for part in parts)
     x = without_windows(expr.args[0])[0]
     if expr.name == "integral":
-        return whole and not measures_in(expr.args[0])
+        return statistic in ("mean", "integral") and not measures_in(expr.args[0])
     if expr.name == "final":
         return all(call.name == "total" for call in measures_in(expr.args[0]))
     if expr.name == "total":
@@ -227,6 +254,7 @@ def requests_for(study: Study, scenario: str, model: Model) -> Requests:
     ]
     wanted += [name for name, _ in levels]
     spreads: list[str] = []
+    chances: set[str] = set()
     sobol: set[str] = set()
     for call in filter(_well_formed, calls):
         found: list[Expr] = []
@@ -234,10 +262,13 @@ def requests_for(study: Study, scenario: str, model: Model) -> Requests:
             found = [call]
         elif len(call.args) in (_STATISTICS | _INDICES).get(call.name, ()):
             found = observables_of(call)
-        found = [e for e in found if _known(e, model) and not fault_in(e, model, spec.traits)]
-        wanted += found
+        found = [
+            e for e in found if _known(e, model) and not fault_in(e, model, spec.traits, call.name)
+        ]
+        wanted += [*found, *filter(None, (before_the_end(e, spec) for e in found))]
         if call.name in ("sd", "quantile"):
             spreads += [show(expr) for expr in found]
+        chances.update(show(expr) for expr in found if is_indicator(expr))
         if call.name.startswith("sobol"):
             sobol.update(map(show, found))
         if found and call.name == "quantile":
@@ -251,6 +282,7 @@ def requests_for(study: Study, scenario: str, model: Model) -> Requests:
         any(call.name == "extinction_time" for call in calls),
         tuple(quantiles[key] for key in sorted(quantiles)),
         tuple(sorted(set(spreads))),
+        tuple(sorted(chances)),
         tuple(sorted(sobol)),
     )
 

@@ -1,53 +1,90 @@
 """Measures of a distribution, whether sampled or exact."""
 
-import math
-from statistics import NormalDist
+from collections.abc import Callable
 
-import numpy as np
-
-from epiclaims.analysis.measures.language import Context, measure
-from epiclaims.engines.solution import QUANTILES
+from epiclaims.analysis import ensemble
+from epiclaims.analysis.bias import with_bias
+from epiclaims.analysis.estimates import Estimate
+from epiclaims.analysis.measures.context import Context
+from epiclaims.analysis.measures.registry import Fault, measure
+from epiclaims.analysis.measures.syntax import is_series
+from epiclaims.analysis.outcomes import Outcome
 from epiclaims.errors import Undefined
-from epiclaims.model.expressions import Call, Expr, show
-from epiclaims.model.requests import indicator, observables_of
-from epiclaims.model.run import Floats
-from epiclaims.study.methods import STOCHASTIC
+from epiclaims.model.expressions import Call, Expr, names, show
+from epiclaims.model.requests import (
+    before_the_end,
+    fault_in,
+    indicator,
+    measures_in,
+    observables_of,
+)
+from epiclaims.model.scenario import Scenario
+from epiclaims.study.schema import ScenarioSpec
 
 
-@measure("prob", "state", series=True, methods=STOCHASTIC)
-def prob(context: Context, condition: Expr) -> Floats:
-    """The probability of the condition, as a series."""
-    return context.source.mean(show(indicator(condition)))
+def _has_runs(spec: ScenarioSpec) -> bool:
+    """It needs a stochastic method, or 'vary'."""
+    return bool(spec.vary) or not spec.traits.deterministic
 
 
-@measure("sd", "state", series=True, methods=STOCHASTIC)
-def sd(context: Context, x: Expr) -> Floats:
-    """The standard deviation across trajectories, as a series."""
-    return context.source.sd(show(x))
+def _is_series(call: Call, scenario: Scenario) -> bool:
+    args = call.args[:1] if call.name == "quantile" else call.args
+    return any(not measures_in(arg) or is_series(arg, scenario) for arg in args)
 
 
-@measure("mean", "state", "state", series=True, methods=STOCHASTIC)
-def mean(context: Context, x: Expr, given: Expr | None = None) -> Floats:
-    """The mean across trajectories, or across those that meet a condition, as a series."""
-    if given is None:
-        return context.source.mean(show(x))
-    part, share = (context.source.mean(show(e)) for e in observables_of(Call("mean", (x, given))))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return part / share
+def _fault(call: Call, scenario: Scenario) -> Fault | None:
+    model, method = scenario.model, scenario.spec.traits
+    for observable in observables_of(call):
+        if unknown := sorted(n for n in names(observable) - model.names if "->" not in n):
+            return f"{call.name}() can't read the named value {unknown[0]}", "write it out"
+        if fault := fault_in(observable, model, method, call.name):
+            return fault
+    level = call.args[-1]
+    if call.name == "quantile" and (measures_in(level) or names(level) - set(model.parameters)):
+        return f"quantile() needs a fixed level, not {show(level)}", ""
+    return None
 
 
-@measure("quantile", "compartment", "number", series=True, methods=STOCHASTIC)
-def quantile(context: Context, compartment: Expr, level: Expr) -> Floats:
-    """A stored quantile (0.025, 0.25, 0.5, 0.75 or 0.975), as a series."""
-    p, name = context.number(level), show(compartment)
-    column = next((key for key, value in QUANTILES.items() if math.isclose(value, p)), None)
-    if column is None:
-        raise Undefined(f"the stored quantiles are {', '.join(map(str, QUANTILES.values()))}")
-    values = context.source.columns[column][:, context.run.model.compartments.index(name)]
-    # The error is that of a normal distribution's quantile with the same spread.
-    factor = math.sqrt(p * (1 - p)) / NormalDist().pdf(NormalDist().inv_cdf(p))
-    means = context.source.mean(name)
-    return np.asarray(values + factor * (means - means[0]))
+@measure("prob", "run", series=_is_series, methods=_has_runs, check=_fault)
+def prob(context: Context, condition: Expr) -> Estimate:
+    """The probability of a condition: a series for `I == 0`, and one number for `ever(I == 0)`."""
+    return mean(context, indicator(condition))
+
+
+@measure("sd", "run", series=_is_series, methods=_has_runs, check=_fault)
+def sd(context: Context, x: Expr) -> Estimate:
+    """The standard deviation across runs, of a series or of a measure such as `final(R)`."""
+    return _across_runs(context, [x], lambda outcome: ensemble.sd(outcome, x))
+
+
+@measure("mean", "run", "run", series=_is_series, methods=_has_runs, check=_fault)
+def mean(context: Context, x: Expr, given: Expr | None = None) -> Estimate:
+    """The mean across runs, or across those that meet a condition: `mean(max(I), ever(I > 9))`."""
+    read = observables_of(Call("mean", (x, given) if given else (x,)))
+    return _across_runs(context, read, lambda outcome: ensemble.mean(outcome, x, given))
+
+
+@measure("quantile", "run", "number", series=_is_series, methods=_has_runs, check=_fault)
+def quantile(context: Context, x: Expr, level: Expr) -> Estimate:
+    """The least value with that share of the runs at or below it: `quantile(max(I), 0.5)`."""
+    share = context.number(level)
+    return _across_runs(context, [x], lambda outcome: ensemble.quantile(outcome, x, share))
+
+
+def _across_runs(
+    context: Context, observables: list[Expr], read: Callable[[Outcome], Estimate]
+) -> Estimate:
+    outcome = context.source
+    earlier = [before_the_end(x, outcome.run.spec) for x in observables]
+    if all(earlier) and context.reading.solver_error:
+        if context.reading.longer > 1:
+            outcome = outcome.longer(context.reading.longer)
+        for x, early in zip(observables, filter(None, earlier), strict=True):
+            # The last quarter of the run matters, so a longer run may well give something else.
+            whole, part = ensemble.mean(outcome, x), ensemble.mean(outcome, early)
+            if abs(whole.value - part.value) > max(whole.error, 1e-4 * abs(whole.value)):
+                context.log.cut_short[context.source] = None
+    return with_bias(context, outcome, read)
 
 
 @measure("extinction_time", methods=("master",))

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 
 from epiclaims.engines.compiler.code import Code, Value
-from epiclaims.model.expressions import Expr
 from epiclaims.model.operators import Operator
 from epiclaims.model.program import Program, ends
 
@@ -36,12 +35,6 @@ class Evaluator:
         """Bounds on each output over the ranges. Their ends are one object if it doesn't vary."""
         found = self.run(program.bounds(self._varying, kernel=True))
         return list(zip(found[::2], found[1::2], strict=True))
-
-    def value(self, expr: Expr) -> Value:
-        return self.run(Program.of([expr]))[0]
-
-    def bounds(self, expr: Expr) -> Interval:
-        return self.enclose(Program.of([expr]))[0]
 
     def _constant(self, number: float) -> Value:
         return self._written.setdefault(repr(number), self._code.constant(number))

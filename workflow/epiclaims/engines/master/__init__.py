@@ -1,14 +1,14 @@
 """The master equation: the exact distribution over a model's states, at each output time."""
 
 import math
-from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiclaims.engines.chunks import Progress
+from epiclaims.engines.master.distribution import LOSS
 from epiclaims.engines.master.memory import Memory
 from epiclaims.engines.master.walk import Walk
 from epiclaims.engines.solution import QUANTILES, Solution, Table, by_time, labelled, levels_of
@@ -17,10 +17,31 @@ from epiclaims.model.expressions import Call, Expr
 from epiclaims.model.requests import is_series, measures_in
 from epiclaims.model.run import Floats, Run
 
+# A small model is solved again, more finely, if a probability that is asked for is rare.
+_RARE, _FINE_LOSS, _LITTLE_WORK = 1e-5, 1e-40, 1e9
 _TIE = 1e-12  # a quantile at a tie is the lower value
 
 
 def solve(run: Run) -> Solution:
+    solution, work = _solve(run, LOSS)
+    series = solution.details.get("series")
+    if series and work < _LITTLE_WORK and not run.model.reads_time:
+        asked = np.isin(series["series"], run.requests.chances) & (series["time"] > 0)
+        if (series["mean"][asked] < _RARE).any():
+            with suppress(InputError):
+                solution = _solve(run, _FINE_LOSS)[0]
+    if run.requests.extinction_time:
+        from epiclaims.engines.master.extinction import extinction_time
+
+        try:
+            solution.scalars["extinction_time()"] = extinction_time(run)
+        except Undefined as reason:
+            solution.notes.append(f"extinction_time() has no value in {run.label}: {reason}.")
+    return solution
+
+
+def _solve(run: Run, loss: float) -> tuple[Solution, float]:
+    """A solution that loses at most about `loss` of the probability, and the work it took."""
     observables, summary = run.requests.observables, _Summary(run)
     # The mean of an integral or a total needs no memory: it is the integral of a mean.
     areas = {
@@ -31,30 +52,27 @@ def solve(run: Run) -> Solution:
     }
     plain = {text: expr for text, expr in observables.items() if not measures_in(expr)}
     with closing(Progress(run.label, run.until, "t = {:.4g} of {:g}")) as progress:
-        walk = Walk(run, progress.reach, integrands=[*areas.values()])
+        walk = Walk(run, progress.reach, loss, integrands=[*areas.values()])
         solution = _record(run, walk, summary, plain, [*areas])
         solution.notes += walk.rounding.notes(run)
-        lost = walk.distribution.lost
+        solved = [walk.distribution]
         for text in sorted(observables.keys() - plain.keys() - areas.keys()):
+            memory = Memory(run, observables[text])
+            walk = Walk(run, progress.reach, loss, memory)
             try:
-                lost = max(lost, _record_each_run(run, text, summary, progress.reach))
+                _record_each_run(run, walk, summary, text, memory.observable)
+                solved.append(walk.distribution)
             except InputError as error:
                 solution.notes.append(f"{text} could not be followed: {error.cause}.")
     solution.details |= summary.tables()
+    lost = max(*(distribution.lost for distribution in solved), loss if loss < LOSS else 0.0)
     solution.scalars["truncation_error()"] = lost
-    if walk.distribution.truncated:
+    if solved[0].truncated:
         solution.notes.append(
             f"The state space of {run.label} was truncated, which changes no probability by "
             f"more than {lost:.1e}."
         )
-    if run.requests.extinction_time:
-        from epiclaims.engines.master.extinction import extinction_time
-
-        try:
-            solution.scalars["extinction_time()"] = extinction_time(run)
-        except Undefined as reason:
-            solution.notes.append(f"extinction_time() has no value in {run.label}: {reason}.")
-    return solution
+    return solution, sum(distribution.work for distribution in solved)
 
 
 class _Summary:
@@ -119,13 +137,10 @@ def _record(
     return solution
 
 
-def _record_each_run(
-    run: Run, text: str, summary: _Summary, report: Callable[[float], None]
-) -> float:
-    """Solve again with what an observable must remember. Gives the probability that is lost."""
-    memory = Memory(run, run.requests.observables[text])
-    walk, skipped = Walk(run, report, memory), len(run.times) - summary.lengths[text]
-    program, distribution = run.model.program([memory.observable]), walk.distribution
+def _record_each_run(run: Run, walk: Walk, summary: _Summary, text: str, expr: Expr) -> None:
+    """`expr` is the observable `text`, as a function of the state and what the walk remembers."""
+    program, distribution = run.model.program([expr]), walk.distribution
+    skipped = len(run.times) - summary.lengths[text]
 
     def visit(row: int, known: dict[str, Any]) -> None:
         if row >= skipped:
@@ -133,7 +148,6 @@ def _record_each_run(
             summary.add(text, row - skipped, program.evaluate(known)[0], chances)
 
     walk.follow(visit)
-    return distribution.lost
 
 
 def _marginal(counts: Any, chances: Floats) -> tuple[NDArray[Any], NDArray[Any]]:

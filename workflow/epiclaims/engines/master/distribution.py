@@ -28,7 +28,8 @@ from epiclaims.engines.master.space import (
 from epiclaims.errors import InputError
 from epiclaims.model.run import Floats, Run
 
-_LOSS = 1e-11  # what a whole run may lose
+LOSS = 1e-11
+"""The probability that a whole run may lose, by default."""
 _RATE_ERROR = 1e-11  # of a rate's polynomial, as a share of the fastest state's rates
 _SMALL_SPACE = 20_000
 _STEP_WORK = 1e9  # in multiplications, so that Ctrl-C is heard
@@ -39,14 +40,18 @@ _PATIENCE = 50  # reviews in a row that may foresee too much, since a fast phase
 
 
 class Distribution:
-    def __init__(self, run: Run, report: Callable[[float], None], integrands: int = 0) -> None:
-        self.run = run
+    def __init__(
+        self, run: Run, report: Callable[[float], None], integrands: int, loss: float
+    ) -> None:
+        self.run, self.loss = run, loss
         self.time = 0.0
         self.states: Ints = np.array(run.initial, dtype=np.int64)[:, None]
         self.chances: Floats = np.ones(1)
         self.lost = 0.0
         self.areas = np.zeros(integrands)
         """The integral so far of the mean of each of the rates' integrands."""
+        self.work = 0.0
+        """The multiplications so far, roughly."""
         self.truncated = False
         """Whether the model has ever had more states than were laid out."""
         self._report = report
@@ -58,7 +63,7 @@ class Distribution:
         self._work, self._reviewed, self._pace, self._warnings = 0.0, 0.0, math.inf, 0
 
     def likely_states(self) -> tuple[Ints, Floats]:
-        likely = self._likely(_LOSS * 1e-3)
+        likely = self._likely(self.loss * 1e-3)
         return self.states[:, likely], self.chances[likely]
 
     def replace(self, states: Ints, chances: Floats) -> None:
@@ -84,7 +89,7 @@ class Distribution:
     def _try_step(self, rates: Rates, stop: float, smooth: tuple[float, float]) -> None:
         """Step to `stop`, or else change what kept the step from being accurate."""
         length = stop - self.time
-        allowed = _LOSS * max(length / self.run.until, 1e-6)
+        allowed = self.loss * max(length / self.run.until, 1e-6)
         region = self._region = self._region or self._surround(rates, allowed)
         times = np.clip(self.time + length * NODES, *smooth)
         self._work += _OVERHEAD
@@ -94,7 +99,7 @@ class Distribution:
         jumps = region.speed * length
         most = min(_STEP_JUMPS, _STEP_WORK / region.size / (len(rates.moving) + 1))
         shortest = length <= 64 * math.ulp(stop)
-        series = None if jumps > most else region.series(times, length, shortest)
+        series = None if jumps > most else region.series(times, length, shortest, self.loss)
         heights = None if series is None else rates.heights(self.states, times, shortest)
         if series is None or heights is None:
             if shortest:
@@ -103,6 +108,7 @@ class Distribution:
             return
         after = series.apply(self.chances)
         self._work += series.work
+        self.work += series.work + _OVERHEAD
         if after[region.faulty].sum() > allowed / 4:
             worst = np.argmax(after * region.faulty)
             raise rates.fault(self.states[:, worst], times)
@@ -238,14 +244,14 @@ class _Region:
         self.speed = float(peak.sum(axis=0).max())
         return not (self._unlinked & (peak > 0)).any()
 
-    def series(self, times: Floats, length: float, shortest: bool) -> Series | None:
+    def series(self, times: Floats, length: float, shortest: bool, loss: float) -> Series | None:
         """The step over the times last read, or None if the rates change too much in it."""
         if self._last and math.isclose(self._last[0], length, rel_tol=1e-13):
             return self._last[1]
         varying, scale = self._rates.varying, length * ~self.absorbing
         jumps = self._steady * scale
         if not varying:
-            self._last = length, Series(self._stencil, jumps, [], np.zeros((0, 0, self.size)))
+            self._last = length, Series(self._stencil, jumps, [], np.zeros((0, 0, self.size)), loss)
             return self._last[1]
         values, tolerance = self._varying * scale, _RATE_ERROR * (self.speed * length + 0.01)
         if shortest:
@@ -259,4 +265,4 @@ class _Region:
         else:
             powers = fitted
         jumps[varying] = powers[:, 0]
-        return Series(self._stencil, jumps, varying, powers[:, 1:])
+        return Series(self._stencil, jumps, varying, powers[:, 1:], loss)

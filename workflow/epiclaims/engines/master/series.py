@@ -25,7 +25,7 @@ from epiclaims.engines.master.space import Ints
 from epiclaims.model.run import Floats
 
 _LANES = 8
-_LOG_TAIL = 32.0
+_LOG_TAIL = 32.0  # at the least
 _NEGLIGIBLE = 1e-70  # flushed to zero, since subnormal numbers are slow
 _RADII = 1 + np.geomspace(1e-3, 30, 60)
 
@@ -70,17 +70,20 @@ class Stencil:
 class Series:
     """The step for `rates` by (flow, state), plus `drift` by (varying flow, power - 1, state).
 
-    Both are in jumps a step.
+    Both are in jumps a step. The terms that are left out come to far less than `loss`.
     """
 
-    def __init__(self, stencil: Stencil, rates: Floats, varying: list[int], drift: Floats) -> None:
+    def __init__(
+        self, stencil: Stencil, rates: Floats, varying: list[int], drift: Floats, loss: float
+    ) -> None:
         self._stencil, self._varying, self._lags = stencil, tuple(varying), drift.shape[1]
         powers = np.arange(self._lags) + 2
         growth = 2 * np.abs(drift).sum(axis=0).max(axis=1) / powers
         jumps = max(float(rates.sum(axis=0).max()), 1 + growth.sum())
         # Cauchy's estimate of the series' tail, on the best of some circles.
         exponent = jumps * (_RADII - 1) + (_RADII[:, None] ** powers) @ growth
-        self._terms = math.ceil(((exponent + _LOG_TAIL) / np.log(_RADII)).min())
+        tail = max(_LOG_TAIL, 6 - math.log(loss))
+        self._terms = math.ceil(((exponent + tail) / np.log(_RADII)).min())
         self._jumps, self._chances = jumps, _poisson(jumps, self._terms)
         factors = (np.arange(self._terms)[:, None] - np.arange(self._lags)) / jumps
         self._scales = np.cumprod(factors, axis=1)

@@ -24,14 +24,13 @@ from epiclaims.model.run import Floats, Run
 Visit = Callable[[int, dict[str, Any]], None]
 """Takes an output row, and what an expression reads there, with an array over the states."""
 
-_NEGLIGIBLE = 1e-22  # an outcome of a move with less chance is dropped, and counted as lost
-
 
 class Walk:
     def __init__(
         self,
         run: Run,
         report: Callable[[float], None],
+        loss: float,
         memory: Memory | None = None,
         integrands: Sequence[Expr] = (),
     ) -> None:
@@ -39,7 +38,9 @@ class Walk:
             cause = "the master equation can't take an event that depends on the state of each run"
             raise InputError(cause, trigger.place, "use 'method: gillespie'")
         self._run, self._memory, self._integrands = run, memory, tuple(integrands)
-        self.distribution = Distribution(memory.run() if memory else run, report, len(integrands))
+        self.distribution = Distribution(
+            memory.run() if memory else run, report, len(integrands), loss
+        )
         self.rounding = Rounding()
         self._batch, self._row = Batch.start([run]), 0
         self._begun: set[str] = set()
@@ -112,7 +113,7 @@ class Walk:
             parents = np.repeat(np.arange(len(ways)), ways)
             drawn = np.arange(len(parents)) - (np.cumsum(ways) - ways - low)[parents]
             chances = chances[parents] * binom.pmf(drawn, trials[parents], share[parents])
-            kept = chances > _NEGLIGIBLE
+            kept = chances > 1e-11 * self.distribution.loss
             states, chances = states[parents[kept]], chances[kept]
             moved = np.vstack([moved[:, parents[kept]], drawn[kept]])
         return states, chances, moved
