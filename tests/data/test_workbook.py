@@ -114,3 +114,14 @@ def test_a_small_file_that_unpacks_past_a_limit(read, part, end, filler, count):
     assert len(raw) < 50_000
     with pytest.raises(InputError, match="limit"):
         read(raw)
+
+
+def test_a_formula_saved_as_0_for_the_spreadsheet_to_calculate_is_refused(read):
+    raw = workbook(a=[ROWS[0], [1, "=1+2"]])
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        empty = archive.read(SHEET).split(b"</f>")[1].split(b"</c>")[0]
+    raw = edited(raw, SHEET, empty, b"<v>0</v>")
+    with pytest.raises(InputError, match=r"flu.xlsx:2: the formula in B2 has never"):
+        read(raw)
+    calculated = edited(raw, "xl/workbook.xml", b'fullCalcOnLoad="1"', b"")
+    assert read(calculated).columns["in_bed"] == [0]

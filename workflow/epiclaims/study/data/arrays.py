@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -27,6 +28,7 @@ from epiclaims.study.data.workbook import read_workbook
 from epiclaims.study.fit_schema import TableKeys
 
 _DELIMITERS = ";\t|, "  # where two make as much sense, a comma is taken for a decimal mark
+_TOTAL = re.compile(r"(grand )?total|sum", flags=re.IGNORECASE)
 _LONGEST = 10 * limits.GROUPS  # rows or columns: enough to tell the shape of a wrong file
 
 
@@ -119,7 +121,7 @@ def _open(path: Path, named_at: Place, keys: TableKeys) -> tuple[Sheet, list[Row
 
 def _sense(rows: list[Row]) -> int:
     """How many more cells are numbers than hold a delimiter that was not split at."""
-    width = mode([len(row.cells) for row in rows if _is_number(row.cells[-1])] or [0])
+    width = mode([len(row.cells) for row in rows if any(map(_is_number, row.cells))] or [0])
     cells = [cell for row in rows if len(row.cells) == width for cell in row.cells[:50]]
     stray = sum(any(mark in shown(cell) for mark in ";\t|") for cell in cells)
     return sum(map(_is_number, cells)) - 2 * stray
@@ -142,6 +144,12 @@ def _filled(sheet: Sheet) -> list[Row]:
 
 def _block(sheet: Sheet, rows: list[Row]) -> _Block:
     """The rows from the first to the last that end in a number, less the labels at their left."""
+    rows = [row for row in rows if not _TOTAL.fullmatch(shown(row.cells[0]))]
+    widest = mode([len(row.cells) for row in rows if len(row.cells) > 1] or [0])
+    for _ in range(widest - 1):  # labels and remarks at the right go round to the left
+        if any(_is_number(row.cells[-1]) for row in rows if len(row.cells) == widest):
+            break
+        rows = [Row(line, [cells[-1], *cells[:-1]]) for line, cells in rows]
     numeric = [index for index, row in enumerate(rows) if _is_number(row.cells[-1])]
     if not numeric:
         raise InputError("the file holds no rows of numbers", Place(sheet.file, 1))
@@ -165,6 +173,8 @@ def _block(sheet: Sheet, rows: list[Row]) -> _Block:
 
 def _is_damaged(row: Row, width: int) -> bool:
     """A row mostly of numbers, unless it numbers the columns under it."""
+    if len(row.cells) == width and numbers.is_missing(row.cells[-1]):
+        return True
     mostly = 2 * sum(map(_is_number, row.cells)) > max(len(row.cells), width)
     return mostly and not (len(row.cells) == width - 1 and _are_numbered(row.cells, True))
 
@@ -243,5 +253,5 @@ def _numbers(sheet: Sheet, block: _Block, keys: TableKeys) -> list[float]:
 
 
 def _texts(cells: list[Cell]) -> list[str] | None:
-    texts = [shown(numbers.readings(cell).get("point", cell)) for cell in cells]
+    texts = [numbers.plainly(cell) for cell in cells]
     return texts if any(texts) else None

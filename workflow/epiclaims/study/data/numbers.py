@@ -41,6 +41,11 @@ def readings(cell: Cell) -> dict[Decimal, float]:
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
+def plainly(cell: Cell) -> str:
+    """A label as it is meant: 2020, for the 2020.0 of a program that has only floats."""
+    return shown(readings(cell).get("point", cell))
+
+
 def _is_digits(text: str) -> bool:
     return text.isascii() and text.isdigit()
 

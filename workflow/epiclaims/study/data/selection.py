@@ -44,8 +44,8 @@ def matching_rows(
 
 
 def _key(cell: Cell) -> str:
-    """What a value is matched by: letter case is ignored, and 06 is 6."""
-    text = " ".join(shown(tidy(cell)).split()).casefold()
+    """What a value is matched by. Letter case and a closing stop or star are ignored; 06 is 6."""
+    text = " ".join(shown(tidy(cell)).split()).casefold().rstrip(".*\0")
     return match[1] if len(text) < 40 and (match := _NUMBER.fullmatch(text)) else text
 
 

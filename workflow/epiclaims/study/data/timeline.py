@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import cache
 
 from epiclaims import limits
 from epiclaims.errors import InputError, suggest
@@ -44,10 +45,13 @@ def joined(columns: Sequence[Column]) -> Column:
     """One column from those of year and week, or of year, month and day."""
     if len(columns) == 1:
         return columns[0]
-    year_first = sorted(columns, key=lambda column: len(shown(column.cells[0])) != 4)
+    plainly = cache(numbers.plainly)
+    year_first = sorted(columns, key=lambda column: len(plainly(column.cells[0])) != 4)
     if len(columns) == 3 and year_first[0] is columns[2]:  # day and month may be either way round
         year_first = list(columns)
-    cells = ["-".join(map(shown, row)) for row in zip(*(c.cells for c in year_first), strict=True)]
+    cells = [
+        "-".join(map(plainly, row)) for row in zip(*(c.cells for c in year_first), strict=True)
+    ]
     return Column(year_first[1].name, cells, year_first[1].place)
 
 
@@ -80,7 +84,7 @@ class TimeReader:
 
     def _are_plain_numbers(self, column: Column) -> bool:
         """Numbers such as 202009 that `start` is taken from, where that gives the model's unit."""
-        texts = [shown(cell) for cell in column.distinct]
+        texts = [numbers.plainly(cell) for cell in column.distinct]
         if self.keys.weeks or not all(numbers.readings(text) for text in texts):
             return False
         if any(len(text) != 6 for text in texts):

@@ -43,7 +43,7 @@ class Week(NamedTuple):
 
 
 def reading(cell: Cell) -> Week | None:
-    text = re.sub("[‐‑–−]", "-", shown(cell)[:40])
+    text = re.sub("[‐‑–−]", "-", shown(cell)[:40]).removesuffix(".0")
     for form in _FORMS:
         if (match := form.fullmatch(text)) and 1 <= int(match["week"]) <= 53:
             mark = match.groupdict().get("mark", "")
