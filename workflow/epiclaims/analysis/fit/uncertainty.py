@@ -65,6 +65,15 @@ def axis_ends(surface: Surface, best: Point, shape: Curvature) -> list[Point]:
     return ends
 
 
+def _levels_off(rises: list[float]) -> bool:
+    """Whether a profile has come to its limit, as it does where a rate is as good as infinite.
+
+    Beyond that the equations are only stiffer.
+    """
+    is_dying_out = len(rises) == 3 and rises[0] > 3 * rises[1] > 9 * rises[2]
+    return is_dying_out and rises[2] < 0.02 < rises[0]
+
+
 class Profile:
     """The values of each parameter at which the cost, with the others fitted anew, stays within
     the likelihood threshold of the least."""
@@ -104,7 +113,7 @@ class Profile:
         """How far from the estimate the height reaches 1, going outwards from `inner`."""
         axes, centre = self._surface.axes, self._best.position[index]
         room = abs((axes.low if side < 0 else axes.high)[index] - centre)
-        if math.isinf(axes.bounds[side > 0][index]):
+        if math.isinf(bound := axes.bounds[side > 0][index]):
             room = min(room, _FAR + max(0.0, -side * centre))
         covariance = self._shape.covariance[index]
         if index in self._shape.idle + self._shape.tied:
@@ -113,6 +122,7 @@ class Profile:
         drift = side * covariance / variance
         near, near_height = self._distance(inner, index, side), self._height(inner)
         far = far_height = math.inf
+        rises: list[float] = []  # over the last whole strides
         distance = near + min(2 * math.sqrt(variance), 0.5)
         for attempt in range(40):
             if near >= room - 1e-9:
@@ -130,9 +140,13 @@ class Profile:
             else:
                 if far_height > 2 and height - near_height < (1 - near_height) / 10:
                     far = math.inf  # no rise leads up to it, so that descent may have gone astray
+                is_stride = distance - near > 0.99 * _STRIDE
+                rises = [*rises[-2:], abs(height - near_height)] if is_stride else []
                 drift = (point.position - inner.position) / (distance - near)
                 inner, near, near_height = point, distance, height
                 self.inside.append(point)
+                if height < 0.9 and math.isinf(bound) and _levels_off(rises):
+                    return math.inf
             if math.isinf(far):
                 distance = min(near / max(height, 0.25) * (1 + 0.01 * attempt**2), near + _STRIDE)
             elif far - near < 1e-3 * far:

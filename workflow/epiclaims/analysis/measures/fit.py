@@ -9,9 +9,9 @@ from epiclaims.study.methods import DETERMINISTIC
 @measure("fitted", "parameter", methods=DETERMINISTIC)
 def fitted(context: Context, parameter: Expr) -> float:
     """A parameter's estimate, or the value that an override holds it at."""
-    if _held(context, show(parameter)):
-        return context.run.parameters[show(parameter)]
-    return _estimate(context, show(parameter), "estimate")
+    if not _held(context, show(parameter)):
+        _estimate(context, show(parameter), "estimate")  # it is undefined unless it is fitted
+    return context.run.parameters[show(parameter)]
 
 
 @measure("fitted_low", "parameter", methods=DETERMINISTIC)
