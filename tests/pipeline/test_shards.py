@@ -11,9 +11,29 @@ from support import single
 SAMPLED = {"samples": 101, "trajectories": 60, "distributions": [2]}
 
 
+DRAWN = {
+    "vary": {"I0": {"uniform": [1, 20]}},
+    "draws": 101,
+    "claims": [
+        {
+            "id": "a",
+            "says": "A.",
+            "scenario": "main",
+            "holds": "sobol(max(I), I0) > final(sd(I / N))",
+        }
+    ],
+}
+
+
 def sis(**keys):
     flows = ["S -> I: beta * S * I / N", "I -> S: I"]
-    study = single(flows, {"S": 90, "I": 10}, until=3, sweep={"beta": [1, 2, 3]}, **keys)
+    study = single(
+        flows,
+        {"S": 90, "I": "I0" if "vary" in keys else 10},
+        until=3,
+        sweep={"beta": [1, 2, 3]},
+        **keys,
+    )
     return Scenario(study, "main")
 
 
@@ -21,6 +41,7 @@ def sis(**keys):
     "keys",
     [
         {"method": "ode"},
+        {"method": "rk2", "dt": 0.1, **DRAWN},
         {"method": "gillespie", **SAMPLED},
         {"method": "tau-leap", **SAMPLED},
         {"method": "fixed-step", "dt": 0.005, **SAMPLED},
@@ -37,6 +58,6 @@ def test_shards_merge_to_the_bytes_of_one_job(tmp_path, keys):
     for index, piece in enumerate(pieces):
         shards.write_shard(piece, scenario, index, count, threads=2)
     write_scenario(Layout(tmp_path / "merged"), scenario, shards.merge_shards(pieces, scenario))
-    whole = [shards.solve(scenario, run) for run in scenario.runs]
+    whole = shards.solve_all(scenario)
     write_scenario(Layout(tmp_path / "whole"), scenario, whole)
     assert contents(tmp_path / "merged") == contents(tmp_path / "whole")

@@ -30,10 +30,11 @@ def central_values(scenario: Scenario, grid: Mapping[str, Any]) -> dict[str, Flo
     """At each sweep point, the median of each varied parameter that the scenario doesn't set."""
     scenario.require_fixed_times(scenario.spec.vary, "varied")
     halves = np.full((1, len(scenario.spec.vary)), 0.5)
-    count = scenario.size if any(map(partial(_reads, scenario), scenario.spec.vary)) else 1
-    medians = [values_at(scenario, point, halves) for point in rows_of(grid, count)]
+    size = max(map(np.size, grid.values()), default=1)
+    count = size if any(map(partial(_reads, scenario), scenario.spec.vary)) else 1
+    medians = [values_at(scenario, point, halves) for point in rows_of(grid, size)[:count]]
     return {
-        name: np.broadcast_to(np.concatenate([each[name] for each in medians]), scenario.size)
+        name: np.broadcast_to(np.concatenate([each[name] for each in medians]), size)
         for name in scenario.spec.vary
         if name not in scenario.spec.parameters
     }
@@ -50,6 +51,14 @@ def latin_hypercube(scenario: Scenario) -> Floats:
 def sobol_base(draws: int) -> int:
     """The points in each of Saltelli's matrices: a power of two, as Sobol' sequences need."""
     return max(1 << (draws - 1).bit_length(), 64)
+
+
+def run_count(scenario: Scenario) -> int:
+    """At each sweep point: the draws, and the rows of Saltelli's design if they are needed."""
+    spec = scenario.spec
+    return spec.draws + bool(scenario.requests.sobol) * (len(spec.vary) + 2) * sobol_base(
+        spec.draws
+    )
 
 
 def saltelli(scenario: Scenario, rows: range) -> Floats:

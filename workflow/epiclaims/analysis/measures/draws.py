@@ -1,0 +1,133 @@
+"""Global sensitivity: how a measure depends on each parameter, over the draws of `vary`.
+
+Errors come from balanced half-samples. The draws are dealt into 32 groups, and an estimate from
+half of the groups differs from that of all by about the latter's standard error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiclaims.analysis.estimates import Estimate
+from epiclaims.analysis.measures.context import Context
+from epiclaims.analysis.measures.registry import Fault, measure
+from epiclaims.analysis.outcomes import Outcome
+from epiclaims.engines.solution import BATCHES
+from epiclaims.errors import Undefined, suggest
+from epiclaims.model.expressions import Call, Expr, show
+from epiclaims.model.run import Floats
+from epiclaims.model.scenario import Scenario
+
+FEW_DRAWS = "the Monte Carlo interval straddles the limit; more draws may settle it"
+_DIGITS = 9  # values that agree to this many differ only by the solver's error
+
+
+def _is_drawn(call: Call, scenario: Scenario) -> Fault | None:
+    name, vary = show(call.args[1]), scenario.spec.vary
+    if not vary:
+        return f"{call.name}() needs draws", "give the scenario a 'vary'"
+    return None if name in vary else (f"{name} is not under 'vary'", suggest(name, vary))
+
+
+@measure("prcc", "number", "parameter", check=_is_drawn)
+def prcc(context: Context, x: Expr, parameter: Expr) -> Estimate:
+    """The partial rank correlation of a one-number measure with a parameter, over the draws."""
+    rows = _of(parameter, _partial_rank_correlations(context.source, show(x)))
+    count, size = context.run.spec.draws, len(context.run.spec.vary)
+    # Near ±1 the error is lopsided, and on Fisher's scale it is not.
+    with np.errstate(all="ignore"):
+        z = Estimate(np.arctanh(rows.clip(-1 + 1e-15, 1 - 1e-15)))
+    low, high = np.tanh(z.bounds) if count > 2 * (size + 3) else (-1.0, 1.0)
+    return Estimate(rows, 1e-12, causes=(FEW_DRAWS,)).within(low, high)
+
+
+@measure("sobol", "number", "parameter", check=_is_drawn)
+def sobol(context: Context, x: Expr, parameter: Expr) -> Estimate:
+    """The first-order Sobol' index: the share of a measure's variance due to a parameter alone."""
+    rows = _of(parameter, _sobol_indices(context.source, show(x))[0])
+    return Estimate(rows, 1e-12, causes=(FEW_DRAWS,))
+
+
+@measure("sobol_total", "number", "parameter", check=_is_drawn)
+def sobol_total(context: Context, x: Expr, parameter: Expr) -> Estimate:
+    """The total Sobol' index: the share due to a parameter, alone or together with others."""
+    rows = _of(parameter, _sobol_indices(context.source, show(x))[1])
+    return Estimate(rows, 1e-12, causes=(FEW_DRAWS,))
+
+
+def _of(parameter: Expr, rows: dict[str, Floats]) -> Floats:
+    if show(parameter) not in rows:
+        raise Undefined(f"{show(parameter)} is the same in every draw")
+    return rows[show(parameter)][:, None]
+
+
+@lru_cache(maxsize=64)
+def _partial_rank_correlations(outcome: Outcome, text: str) -> dict[str, Floats]:
+    from scipy.stats import rankdata
+
+    table, values = outcome.detail("draws"), _column(outcome, "draws", text)
+    names = [name for name in outcome.run.spec.vary if np.ptp(table[name]) > 0]
+    mantissa, exponent = np.frexp(values)
+    columns = [*(table[name] for name in names), np.ldexp(mantissa.round(_DIGITS + 2), exponent)]
+    ranks = rankdata(columns, axis=1)
+
+    def correlations(chosen: NDArray[np.bool_]) -> Floats:
+        centred = ranks[:, chosen] - ranks[:, chosen].mean(axis=1, keepdims=True)
+        products = centred @ centred.T
+        inverse = np.linalg.pinv(products[:-1, :-1])
+        slopes = inverse @ products[:-1, -1]
+        unexplained = max(products[-1, -1] - slopes @ products[:-1, -1], 1e-13 * products[-1, -1])
+        own = slopes / np.sqrt(inverse.diagonal())
+        return np.asarray(own / np.sqrt(own**2 + unexplained))
+
+    rows = _replicated(correlations, np.arange(len(values)) % BATCHES)
+    return dict(zip(names, rows.T, strict=True))
+
+
+@lru_cache(maxsize=64)
+def _sobol_indices(outcome: Outcome, text: str) -> list[dict[str, Floats]]:
+    """The first-order indices, and the total ones."""
+    from scipy.stats import sobol_indices
+
+    names, values = outcome.run.spec.vary, _column(outcome, "sobol", text)
+    if np.isinf(values).any():
+        raise Undefined(f"{text} is infinite in some draws, so it has no variance")
+    matrices = values.reshape(len(names) + 2, 1, -1)
+
+    def indices(chosen: NDArray[np.bool_]) -> Floats:
+        part = matrices[..., chosen]
+        # A further row, for a parameter that does nothing, as SciPy needs two.
+        outputs = {"f_A": part[0], "f_B": part[1], "f_AB": np.concatenate([part[2:], part[:1]])}
+        found = sobol_indices(func=outputs, n=part.shape[2])
+        return np.array([found.first_order[:-1], found.total_order[:-1]])
+
+    # Each stretch of a Sobol' sequence is evenly spread in itself.
+    rows = _replicated(indices, np.arange(BATCHES).repeat(matrices.shape[2] // BATCHES))
+    return [dict(zip(names, kind, strict=True)) for kind in rows.transpose(1, 2, 0)]
+
+
+def _column(outcome: Outcome, table: str, text: str) -> Floats:
+    if text not in outcome.detail(table):
+        raise Undefined(f"'{text}' was not recorded for each draw of {outcome.run.label}")
+    values = np.asarray(outcome.detail(table)[text], dtype=float)
+    if missing := np.count_nonzero(np.isnan(values)):
+        raise Undefined(f"{text} has no value in {missing:,} of {len(values):,} draws")
+    if np.allclose(values, values[0], rtol=10.0**-_DIGITS, atol=0):
+        raise Undefined(f"{text} is the same in every draw")
+    return values
+
+
+def _replicated(
+    statistic: Callable[[NDArray[np.bool_]], Floats], groups: NDArray[np.int64]
+) -> Floats:
+    """A statistic of all the draws, and then the replicates of an `Estimate`."""
+    from scipy.linalg import hadamard
+
+    with np.errstate(all="ignore"):
+        rows = np.array([statistic(signs[groups] > 0) for signs in hadamard(BATCHES)])
+    # The first of Hadamard's rows takes every group, so it adds no deviation.
+    return np.concatenate([rows[:1], rows[0] + (rows - rows[0]) * (1 - 1 / BATCHES) ** -0.5])
