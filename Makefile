@@ -5,10 +5,13 @@ READY := .venv/.ready
 # For example: make ARGS="bangu --set beta=0.03"
 ARGS ?=
 
-.PHONY: report test lint docs clean
+.PHONY: report papers test lint docs clean
 
 report: $(READY)
 	@$(BIN)/epiclaims run $(ARGS)
+
+papers: $(READY)
+	@$(BIN)/epiclaims run --configfile config/papers.yaml $(ARGS)
 
 test: .venv/.ready-dev
 	$(BIN)/pytest -n auto $(ARGS)
