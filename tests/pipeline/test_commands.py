@@ -2,6 +2,8 @@
 
 import json
 import re
+import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import jsonschema
@@ -10,16 +12,12 @@ import pytest
 import yaml
 
 import epiclaims
+from epiclaims import resources
 from epiclaims.cli.main import main
+from epiclaims.pipeline import shards
+from epiclaims.study.config import Config, merged_config
 from epiclaims.study.load import bundled_studies
 from outputs import contents, edit, read_claims
-
-
-@pytest.fixture
-def study(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert main(["init", "."]) == 0
-    return tmp_path / "study.yaml"
 
 
 def test_the_first_study_passes(study, capsys):
@@ -109,6 +107,95 @@ def test_a_deleted_table_is_made_again(study):
     (study.parent / "results/study/tables/lockdown.csv").unlink()
     main(["check", "study.yaml"])
     assert contents(study.parent / "results") == before
+
+
+def test_a_what_if_reuses_the_results_as_its_baseline_and_gives_them_back(study, monkeypatch):
+    main(["check", "study.yaml"])
+    before, solved, solve = contents(Path("results")), [], shards.solve_all
+    monkeypatch.setattr(shards, "solve_all", lambda s, n: solved.append(s.name) or solve(s, n))
+    main(["check", "study.yaml", "--set", "study.lockdown.days=5"])
+    table = "study/tables/lockdown.csv"
+    assert Path("results/.work/baseline", table).read_bytes() == before[table]
+    assert contents(Path("results"))[table] != before[table]
+    main(["check", "study.yaml"])
+    assert solved == ["lockdown"]
+    assert contents(Path("results")) == before
+
+
+def test_check_prints_the_notes_on_a_model(study, capsys):
+    study.write_text(
+        "models:\n"
+        "  m: {equations: {S: -S * I / 99, I: S * I / 99 - I / 4, R: I / 5}}\n"
+        "scenarios:\n"
+        "  a: {model: m, method: ode, initial: {S: 99, I: 1}, until: 9}\n"
+    )
+    assert main(["check", "study.yaml"]) == 0
+    assert re.search(r"note: study, model m: .* no partner.* 0.05 \* I", capsys.readouterr().out)
+
+
+def test_the_stiff_solver_prints_nothing(study, capfd):
+    study.write_text(
+        "models:\n"
+        "  m: {compartments: [X, Y], flows: [-> X: X^2 / 1000, -> Y: 1e7 * X, Y ->: 1e7 * Y]}\n"
+        "scenarios:\n"
+        "  a: {model: m, method: ode, initial: {X: 10}, until: 200}\n"
+    )
+    capfd.readouterr()
+    assert main(["check", "study.yaml"]) == 2
+    assert capfd.readouterr().out == ""
+
+
+def test_a_configuration_file_is_read_as_a_study_is_and_can_clear_overrides(study, monkeypatch):
+    Path("default.yaml").write_text("studies: [study.yaml]\noverrides: {days: 9}\n")
+    monkeypatch.setattr(resources, "CONFIG", Path("default.yaml"))
+    for overrides, wanted in [("{until: 0160}", {"days": "9", "until": "0160"}), ("{}", {})]:
+        Path("mine.yaml").write_text(f"overrides: {overrides}\n")
+        assert main(["check", "--configfile", "mine.yaml"]) == 0
+        record = json.loads(Path("results/provenance.json").read_text())
+        assert record["config"]["overrides"] == wanted
+        assert pd.read_csv("results/study/tables/outbreak.csv").time.max() == 160
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ("studys: [kim]", "mine.yaml:1: unknown key 'studys'"),
+        ("studies: [si-lesson]\noverrides: {bta: 1}", "mine.yaml:2: the override 'bta=1'"),
+    ],
+)
+def test_a_bad_configuration_is_named(study, capsys, config, message):
+    Path("mine.yaml").write_text(config)
+    assert main(["run", "--configfile", "mine.yaml"]) == 2
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("config", "kept"),
+    [
+        ("overrides: {days: 9}", {"days": "9"}),
+        ("studies: [./study.yaml, kim]\noverrides: {days: 9, kim.a: 5}", {"days": "9"}),
+        ("studies: [si-lesson]\noverrides: {until: 9}", {}),
+    ],
+)
+def test_overrides_that_come_with_studies_are_for_those_alone(study, config, kept):
+    Path("mine.yaml").write_text(config)
+    assert merged_config([Path("mine.yaml")], Config(studies=["study.yaml"])).overrides == kept
+
+
+def test_a_bad_style_sheet_is_refused_before_any_work(study, capsys):
+    Path("journal.mplstyle").write_text("font.size: 8\nfont.sise: 9\n")
+    assert main(["run", "study.yaml", "--figure-style", "journal.mplstyle"]) == 2
+    assert capsys.readouterr().err.startswith("journal.mplstyle:2: ")
+    assert not Path("results").exists()
+
+
+@pytest.mark.parametrize("command", ["run", "check"])
+def test_windows_is_told_to_use_wsl(study, monkeypatch, capsys, command):
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    for name in ("options", command):
+        monkeypatch.delitem(sys.modules, f"epiclaims.cli.{name}", raising=False)
+    assert main([command, "study.yaml"]) == 2
+    assert "use WSL" in capsys.readouterr().err
 
 
 def test_list(capsys):

@@ -2,7 +2,6 @@
 
 import pytest
 
-from epiclaims.cli.main import main
 from epiclaims.figures.catalogue import diagrams_of, figures_of
 from epiclaims.pipeline import fingerprints
 from epiclaims.pipeline.build import Build
@@ -10,14 +9,8 @@ from epiclaims.study.config import Config
 from outputs import edit
 
 SIMULATIONS = {"simulate outbreak", "simulate lockdown"}
-FIGURES = {"figure outbreak", "figure lockdown", "figure flows-sir"}
+FIGURES = {"figure outbreak", "figure outbreak-claims", "figure lockdown", "figure flows-sir"}
 LOCKDOWN = {"simulate lockdown", "figure lockdown", "claims", "report"}
-
-
-@pytest.fixture
-def study(tmp_path):
-    main(["init", str(tmp_path)])
-    return tmp_path / "study.yaml"
 
 
 def prints(path, **config):
@@ -88,7 +81,8 @@ def test_a_file_that_a_parameter_reads_outdates_its_scenario(tmp_path):
 def test_a_change_to_the_code_or_a_library_is_noticed(study, monkeypatch, part, jobs):
     before, code, version = prints(study), fingerprints._code(), fingerprints._version
     assert part in code or version(part)
-    monkeypatch.setattr(fingerprints, "software", fingerprints.software.__wrapped__)
+    for cached in ("software", "definition"):
+        monkeypatch.setattr(fingerprints, cached, getattr(fingerprints, cached).__wrapped__)
     monkeypatch.setattr(fingerprints, "_code", lambda: code | {k: "" for k in code if k == part})
     monkeypatch.setattr(fingerprints, "_version", lambda n: "0" if n == part else version(n))
     assert changed(before, prints(study)) == jobs | {"report"}

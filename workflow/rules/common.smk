@@ -38,6 +38,7 @@ try:
     if workflow.is_main_process:
         if os.environ.get(preparation.VALIDATED) != build.config.model_dump_json():
             preparation.validate(build, data_may_follow=IS_MODULE)
+            preparation.require_free(build)
         if not workflow.output_settings.dryrun:
             ledger.open()
         elif not stamp.exists():
@@ -77,9 +78,15 @@ def unless_made_from(fingerprint, result):
     return CHANGED
 
 
+def source(path):
+    """A user's file, named as another rule would name it, and out of reach of a `prefix`."""
+    short = Path(os.path.normpath(path))
+    return short if build.layout == paths and short.resolve() == path.resolve() else path.resolve()
+
+
 def study_file(wildcards):
     """Fingerprints tell which edits of a study matter to a job, so its date does not."""
-    return ancient(build.paths[wildcards.study].resolve())
+    return ancient(source(build.paths[wildcards.study]))
 
 
 def tables_of(study, scenarios=None):
@@ -107,7 +114,7 @@ def all_figures():
 
 
 def style_sheet():
-    return [build.style.resolve()] if build.style else []
+    return [source(build.style)] if build.style else []
 
 
 def figure_changed(wildcards):
@@ -126,29 +133,36 @@ class Simulation:
         self.study_of, self.place = study_of, place
         self.scenario = cache(lambda study, name: Scenario(study_of(study), name))
 
-    def fingerprint(self, wildcards):
-        return fingerprints.simulation(self.study_of(wildcards.study), wildcards.name)
+    def key(self, wildcards):
+        return fingerprints.definition(self.study_of(wildcards.study), wildcards.name)
 
     def data(self, wildcards):
-        return [p.resolve() for p in data_files(self.study_of(wildcards.study), wildcards.name)]
+        return list(map(source, data_files(self.study_of(wildcards.study), wildcards.name)))
+
+    def lacks_data(self, wildcards):
+        """In another workflow, a rule may have yet to make it. The size is unknown until then."""
+        return not all(path.exists() for path in self.data(wildcards))
 
     def changed(self, wildcards):
-        table = self.place.table(wildcards.study, wildcards.name)
-        return unless_made_from(self.fingerprint(wildcards), table)
+        fingerprint = fingerprints.simulation(self.study_of(wildcards.study), wildcards.name)
+        return unless_made_from(fingerprint, self.place.table(wildcards.study, wildcards.name))
 
     def shards(self, wildcards):
         """None where one job does it all."""
+        if self.lacks_data(wildcards):
+            return []
         count = shards.shard_count(self.scenario(wildcards.study, wildcards.name), build.config)
-        folder = (
-            OUT / ".work/shards" / wildcards.study / wildcards.name / self.fingerprint(wildcards)
-        )
+        folder = OUT / ".work/shards" / wildcards.study / wildcards.name / self.key(wildcards)
         return [folder / f"{part}-of-{count}.pickle" for part in range(count) if count > 1]
 
     def threads(self, wildcards):
-        scenario = self.scenario(wildcards.study, wildcards.name)
-        return 1 if self.shards(wildcards) else shards.threads_for(scenario, build.config)
+        if self.lacks_data(wildcards) or self.shards(wildcards):
+            return 1
+        return shards.threads_for(self.scenario(wildcards.study, wildcards.name), build.config)
 
     def memory(self, wildcards):
+        if self.lacks_data(wildcards):
+            return 2000
         return shards.memory_for(self.scenario(wildcards.study, wildcards.name))
 
 
@@ -157,5 +171,5 @@ baseline = Simulation(build.baseline, build.layout.baseline)
 
 
 def owner(wildcards):
-    """Of a shard: the simulation whose fingerprint is its key."""
-    return simulation if simulation.fingerprint(wildcards) == wildcards.key else baseline
+    """Of a shard: the simulation that has its key."""
+    return simulation if simulation.key(wildcards) == wildcards.key else baseline

@@ -19,7 +19,7 @@ rule provenance:
 rule render:
     """Assemble the report in one format."""
     input:
-        sources=[path.resolve() for path in build.report_inputs()],
+        sources=[source(path) for path in build.report_inputs()],
         figures=all_figures(),
         verdicts=expand(OUT / ".work/verdicts/{study}.json", study=build.paths),
         theory=expand(OUT / ".work/theory/{study}.json", study=build.paths),

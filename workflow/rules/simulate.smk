@@ -49,7 +49,7 @@ rule baseline:
 
 
 rule shard:
-    """Run a share of a large ensemble or sweep. The key is the scenario's fingerprint."""
+    """Run a share of a large ensemble or sweep. The key is a hash of the scenario."""
     input:
         study=study_file,
         data=lambda w: owner(w).data(w),

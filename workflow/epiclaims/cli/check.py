@@ -31,14 +31,13 @@ def main(options: Namespace) -> int:
     build = build_from(options)
     layout, ledger = build.layout, Ledger(build.layout)
     studies = [validate_study(study, layout) for study in build.studies]
-    ledger.require_free(build.outputs(), build.inputs())
     if options.junit:
         _require_free_junit(options.junit, build)
     console = Console(soft_wrap=True, markup=False, highlight=False, emoji=False)
     for line in change_lines(build):
         console.print(line)
     claims: list[Checked] = []
-    with sole_use(build):
+    with sole_use(build, lambda: ledger.require_free(build.outputs(), build.inputs())):
         for results in studies:
             simulate_study(results, options.cores or all_cores())
             checked = check_study(results)
@@ -56,7 +55,7 @@ def main(options: Namespace) -> int:
 
 
 def _require_free_junit(path: Path, build: Build) -> None:
-    others = (*build.inputs(), *build.outputs(), *build.report_outputs())
+    others = (*build.inputs(), *build.outputs(), *build.report_outputs(), build.layout.root)
     if path.resolve() in {other.resolve() for other in others}:
         cause = "this is an input or a result, so it can't be the JUnit file too"
         raise InputError(cause, Place(str(path)))

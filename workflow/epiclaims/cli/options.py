@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -49,15 +49,18 @@ class Lock(NamedTuple):
 
 
 @contextmanager
-def sole_use(build: Build) -> Iterator[Lock]:
+def sole_use(build: Build, require_free: Callable[[], None]) -> Iterator[Lock]:
     """Lock the output folder, clear what a killed build left, and guard the earlier results.
 
+    `require_free` refuses a folder that holds another's files, before anything is written there.
     Unlike a lock file, this lock ends when its processes do.
     """
     layout, ledger, waited = build.layout, Ledger(build.layout), False
+    if not (used := layout.lock.exists()):
+        require_free()
     try:
         layout.work.mkdir(parents=True, exist_ok=True)
-        lock = (layout.work / "lock").open("a")
+        lock = layout.lock.open("a")
     except OSError as error:
         if error.errno in NO_ROOM:
             raise
@@ -72,6 +75,8 @@ def sole_use(build: Build) -> Iterator[Lock]:
             waited = True
         except OSError:
             pass  # some cluster file systems have no locks
+        if used or waited:  # only now does no other build change the files under our eyes
+            require_free()
         ledger.open()
         _clear_scratch(build)
         try:

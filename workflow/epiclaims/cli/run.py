@@ -31,7 +31,7 @@ def main(options: Namespace) -> int:
     for line in filter(None, [passed_over, *change_lines(build)]):
         print(line, flush=True)
     try:
-        with sole_use(build) as lock:
+        with sole_use(build, lambda: preparation.require_free(build)) as lock:
             code, messages, log = _snakemake(build, options, plain, lock.descriptor)
             _raise_failure(build, code, messages, log)
             passed = Ledger(build.layout).current(build.layout.passed, fingerprints.report(build))

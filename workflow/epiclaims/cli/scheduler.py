@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import threading
+from argparse import Namespace
 
 from epiclaims.cli.main import all_cores
 
@@ -15,6 +16,14 @@ def _end_with_parent(pipe: int) -> None:
     os._exit(1)
 
 
+def with_local_defaults(arguments: Namespace) -> Namespace:
+    """Only for a local build: on a cluster, the login node's cores would cap each job."""
+    if arguments.executor in (None, "local"):
+        arguments.cores = arguments.cores or arguments.jobs or all_cores()
+        arguments.max_jobs_per_timespan = None  # there is no queue to spare
+    return arguments
+
+
 def main(pipe: str, *words: str) -> int:
     gc.set_threshold(100_000)  # collecting garbage would take a second of every build
     atexit.register(gc.freeze)
@@ -22,10 +31,7 @@ def main(pipe: str, *words: str) -> int:
     from snakemake.cli import args_to_api, parse_args
 
     parser, arguments = parse_args(list(words))
-    # On a cluster, a number of cores would cap each job at what the login node has.
-    if arguments.executor in (None, "local") and not (arguments.cores or arguments.jobs):
-        arguments.cores = all_cores()
-    return 0 if args_to_api(arguments, parser) else 1
+    return 0 if args_to_api(with_local_defaults(arguments), parser) else 1
 
 
 if __name__ == "__main__":

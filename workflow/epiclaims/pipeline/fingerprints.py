@@ -70,29 +70,30 @@ def _data(study: Study) -> list[str | None]:
 
 
 def simulation(study: Study, name: str) -> str:
-    spec = study.spec.scenarios[name]
-    work = "draws" if spec.vary else "fit" if spec.fit else "simulation"
-    return _digest(software(work), _scenario(study, name), _contents(data_files(study, name)))
+    """Empty while a data file is missing, which another workflow's rule may have yet to make."""
+    data = _contents(data_files(study, name))
+    return _digest(definition(study, name), data) if all(data) else ""
 
 
 @lru_cache(maxsize=1024)
-def _scenario(study: Study, name: str) -> str:
+def definition(study: Study, name: str) -> str:
+    """Of a simulation, but for its data files."""
     spec, model = study.spec.scenarios[name], study.model_of(name)[0]
     # Claims and figures can add to what a run must record, unless it is one known curve.
-    asked = (
-        {} if spec.traits.deterministic and not spec.vary else vars(Scenario(study, name).requests)
-    )
+    one_curve = spec.traits.deterministic and not spec.vary
+    asked = {} if one_curve else vars(Scenario(study, name).requests)
     return _digest(
+        software("draws" if spec.vary else "fit" if spec.fit else "simulation"),
         spec.model_dump(exclude={"title", "model"}),
         model.model_dump(exclude={"title", "time_unit", "unit"}),
         [list(request) if isinstance(request, dict) else request for request in asked.values()],
     )
 
 
-def scenario_with(build: Build, study: str, name: str, fingerprint: str) -> Scenario:
-    """The scenario, with or without the overrides, that a shard's fingerprint names."""
+def scenario_with(build: Build, study: str, name: str, key: str) -> Scenario:
+    """The scenario, with or without the overrides, whose definition is a shard's key."""
     for candidate in (build.study(study), build.baseline(study)):
-        if simulation(candidate, name) == fingerprint:
+        if definition(candidate, name) == key:
             return Scenario(candidate, name)
     raise InputError("the study was changed during the build", Place(str(build.paths[study])))
 

@@ -40,9 +40,7 @@ class Ledger:
             return True
         if not self._readme.exists():
             return recognition.is_result(self.layout, path)
-        size = path.stat().st_size
-        cut_short = size == 0 or (path.parent.name == "tables" and size < record.get("size", 0))
-        return bool(record) and cut_short and record["start"].startswith(_start(path))
+        return bool(record) and _is_cut_short(path, record)
 
     def require_free(self, outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
         """Refuse to go on if writing `outputs` would harm an input, or a file that is not ours."""
@@ -125,6 +123,16 @@ class Ledger:
             files.write_text(self._record(path), json.dumps(record))
         finally:
             files.before_replacing.reset(token)
+
+
+def _is_cut_short(path: Path, record: dict[str, Any]) -> bool:
+    """Whether a crash has left nothing of a result, or a table that ends in mid-line."""
+    size = path.stat().st_size
+    if size and (path.parent.name != "tables" or size >= record.get("size", 0)):
+        return False
+    return not size or (
+        record["start"].startswith(_start(path)) and path.read_bytes()[-1:] != b"\n"
+    )
 
 
 def _start(path: Path) -> str:

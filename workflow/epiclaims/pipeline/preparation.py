@@ -36,6 +36,10 @@ def validate(build: Build, data_may_follow: bool = False) -> None:
 
         read_style(build.style)
     fingerprints.report(build)  # finds a missing chapter or renderer
+
+
+def require_free(build: Build) -> None:
+    """Refuse to go on if a whole build would replace an input, or a file that is not ours."""
     inputs = [*build.inputs(), *build.report_inputs()]
     Ledger(build.layout).require_free([*build.outputs(), *build.report_outputs()], inputs)
 

@@ -11,11 +11,16 @@ from epiclaims.tables.layout import Layout
 
 # For each kind of file, a pattern for its name and one that is found in its content.
 _SIGNATURES = {
-    r"claims\.csv": rb"\Astudy,id,section,says,stated,computed,tolerance,verdict,expected,what_if,",
+    r"claims\.csv": (
+        rb"\Astudy,id,section,says,stated,computed,tolerance,verdict,expected,what_if,"
+        rb"standard_error,corrects,ours,note(,miss,hint,[a-z_,]+)?\r?\n"
+    ),
     r"provenance\.json": rb'\A\{\s+"format": 1,\s+"epiclaims": ',
     r"report\.(html|pdf)": rb"What made this report",
     r"logs/.+\.log": rb"\A[^\n]+: exit status \d+, [\d.]+ s\n",
-    r"[^/]+/figures/[^/]+\.svg": rb'height="100%" fill="#fff"/><defs>|<dc:title>epiclaims',
+    r"[^/]+/figures/[^/]+\.svg": (
+        rb'version="1.1"><rect width="100%" height="100%" fill="#fff"/><|<dc:title>epiclaims<'
+    ),
 }
 _PLACES = (
     "claims.csv", "provenance.json", "report.*", "logs/**/*.log",
@@ -49,7 +54,7 @@ def is_result(layout: Layout, path: Path) -> bool:
 def is_working_folder(layout: Layout) -> bool:
     """Whether `.work` is absent, empty or ours."""
     work = layout.work
-    marks = ("lock", "receipts", "*/receipts", "*/shards")
+    marks = ("lock", "receipts", "*/receipts", "*/shards", "home/.cache", "home/.config")
     ours = any(any(work.glob(mark)) for mark in marks) or is_result(layout, layout.provenance)
     return ours or not any(work.glob("*"))
 

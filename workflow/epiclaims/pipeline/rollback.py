@@ -19,21 +19,20 @@ def keeping_results(ledger: Ledger) -> Iterator[None]:
     store = ledger.layout.scratch / "earlier"
     store.mkdir(parents=True)
     try:
-        paths = [path for pair in ledger.recorded().items() for path in pair if path.is_file()]
-        held = {path: _hold(path, store / str(index)) for index, path in enumerate(paths)}
+        earlier = {path: record for path, record in ledger.recorded().items() if path.is_file()}
+        files = [*earlier, *earlier.values()]
+        held = {path: _hold(path, store / str(index)) for index, path in enumerate(files)}
         try:
             yield
         except BaseException as error:
-            if isinstance(error, InputError):
-                for path, record in ledger.recorded().items():
-                    if record not in held or not record.samefile(held[record]):
-                        if ledger.owns(path):
-                            path.unlink(missing_ok=True)
-                        record.unlink()
-            for path, link in held.items():
+            for path, record in ledger.recorded().items() if isinstance(error, InputError) else ():
+                if not (record in held and record.samefile(held[record])) and ledger.owns(path):
+                    path.unlink(missing_ok=True)
+            for path, record in earlier.items():
                 if not os.path.lexists(path):
                     path.parent.mkdir(parents=True, exist_ok=True)
-                    link.replace(path)
+                    held[record].replace(record)  # first, so that the file is never a stranger
+                    held[path].replace(path)
             raise
     finally:
         shutil.rmtree(store, ignore_errors=True)

@@ -29,7 +29,7 @@ def simulate(
     elif pieces and all(piece.stat().st_size for piece in pieces):
         solutions = shards.merge_shards(pieces, scenario)
     else:
-        solutions = [shards.solve(scenario, run, threads) for run in scenario.runs]
+        solutions = shards.solve_all(scenario, threads)
     with ledger.writing(into.table(study, name), fingerprint):
         for path in filter(ledger.owns, detail_files(into, study, name)):
             path.unlink()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -73,17 +74,17 @@ def merged_config(files: Iterable[Path], *layers: Config) -> Config:
     Snakemake merges these too, but reads `0160` as 112 and lets no file clear a mapping.
     """
     config = read_config(resources.CONFIG)
+    tied = set(config.overrides)  # those that came with a list of studies, and are for those alone
     for layer in (*map(read_config, files), *layers):
         given = {key: getattr(layer, key) for key in layer.model_fields_set}
-        earlier = config.overrides
-        if earlier and "studies" in given:
-            # Overrides are for their own studies, some of which may now be left out.
-            keys = override_keys(read_study(s) for s in layer.studies if s in config.studies)
-            earlier = {key: value for key, value in earlier.items() if key in keys}
-        cleared = given.get("overrides") == {}
-        config = config.model_copy(
-            update=given | {"overrides": {} if cleared else earlier | layer.overrides}
-        )
+        earlier = {} if given.get("overrides") == {} else config.overrides
+        if tied and "studies" in given:
+            listed = set(map(os.path.realpath, config.studies))
+            staying = (read_study(s) for s in layer.studies if os.path.realpath(s) in listed)
+            gone = tied - set(override_keys(staying))
+            earlier = {key: value for key, value in earlier.items() if key not in gone}
+        tied = tied | set(layer.overrides) if "studies" in given else tied - set(layer.overrides)
+        config = config.model_copy(update=given | {"overrides": earlier | layer.overrides})
     return config
 
 

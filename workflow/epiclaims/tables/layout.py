@@ -45,6 +45,10 @@ class Layout:
         return Layout(self.work / "baseline")
 
     @property
+    def lock(self) -> Path:
+        return self.work / "lock"
+
+    @property
     def stamp(self) -> Path:
         """Renewed as a build starts. Snakemake names it as the reason to rerun a job."""
         return self.work / "fingerprint-changed"
