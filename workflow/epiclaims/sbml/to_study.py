@@ -35,7 +35,6 @@ def study_text(path: Path, until: float, every: float | None) -> str:
         try:
             (run,) = build_scenarios(parse_study(Path("study.yaml"), text))["base"].runs
             solution = trajectory(run)
-            solution.at([until])
         except (InputError, Undefined) as error:
             cause = error.cause if isinstance(error, InputError) else str(error)
             continue
