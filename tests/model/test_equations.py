@@ -104,6 +104,22 @@ def test_losses_pair_with_gains(equations, parameters, flows, unbalanced):
     assert_is_the_ode_written(model)
 
 
+@pytest.mark.parametrize(
+    ("equations", "flows"),
+    [
+        ({"I": "b * I * (1 - I / p) - m * I"}, ["-> I: b * I * (1 - I / p)", "I ->: m * I"]),
+        ({"I": "(b - m) * I"}, ["-> I: b * I", "I ->: m * I"]),
+        (
+            {"S": "m * (N - p * I) - b * S * I", "I": "m * p * I + b * S * I"},
+            ["-> I: m * p * I", "-> S: m * (N - p * I)", "S -> I: b * S * I"],
+        ),
+    ],
+)
+def test_births_stay_the_events_that_were_written(equations, flows):
+    model = model_of(equations, "b m p")
+    assert sorted(f"{flow.label}: {show(flow.written)}" for flow in model.flows) == flows
+
+
 def test_a_shorthand_is_written_out_where_that_finds_partners():
     equations = {"S": "-b * S * I", "I": "b * S * I - r * I", "R": "g * I", "D": "m * I"}
     scenario = scenario_of(equations, {"b": 1, "g": 0.2, "m": 0.1, "r": "g + m"})

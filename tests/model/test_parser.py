@@ -8,9 +8,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from epiclaims.errors import InputError, Place
-from epiclaims.model.evaluate import compile_all, evaluate
+from epiclaims.model.evaluate import evaluate
 from epiclaims.model.expressions import COMPARISONS, FUNCTIONS, Call, Name, Number, Op, show
 from epiclaims.model.parser import parse
+from epiclaims.model.program import Program
 
 NAMES = ("S", "β", "R0")
 ARITHMETIC = ("+", "-", "*", "/")
@@ -71,14 +72,16 @@ def test_values_are_pythons(text, numbers):
     # Python's power of a negative number is complex, and abs() can hide that.
     assume(not ("**" in text and "abs" in text))
     tree = parse(text, NAMES)
-    assert compile_all((tree,), NAMES)(*numbers)[0] == expected
+    assert Program.of([tree]).function(NAMES)(*numbers)[0] == expected
     assert evaluate(tree, named) == pytest.approx(expected, rel=1e-9)
 
 
 @given(trees, values)
 def test_both_evaluators_agree_where_python_would_raise(tree, numbers):
     plain = evaluate(tree, dict(zip(NAMES, numbers, strict=True)))
-    assert compile_all((tree,), NAMES)(*numbers)[0] == pytest.approx(plain, rel=1e-9, nan_ok=True)
+    assert Program.of([tree]).function(NAMES)(*numbers)[0] == pytest.approx(
+        plain, rel=1e-9, nan_ok=True
+    )
 
 
 PIECES = [
@@ -103,7 +106,7 @@ def test_any_text_gives_a_number_or_an_input_error(text):
     except InputError as error:
         assert str(error).startswith("f.yaml:1: ")
     else:
-        float(compile_all((tree,), NAMES)(1.0, 2.0, 3.0)[0])
+        float(Program.of([tree]).function(NAMES)(1.0, 2.0, 3.0)[0])
 
 
 @pytest.mark.parametrize(
@@ -160,6 +163,6 @@ def test_deep_nesting_works_up_to_the_limit_and_is_then_refused(wrap):
     with suppress(InputError):
         while True:
             deepest, text = parse(text, NAMES), wrap.format(text)
-    assert compile_all((deepest,), NAMES)(1.0, 0.0, 0.0)[0] == evaluate(deepest, {"S": 1.0})
+    assert Program.of([deepest]).function(NAMES)(1.0, 0.0, 0.0)[0] == evaluate(deepest, {"S": 1.0})
     with pytest.raises(InputError, match="limit"):
         parse(text, NAMES)

@@ -23,6 +23,11 @@ def model_of(compartments, flows):
         ("S I B", ["S -> I: S * B / (1 + B)", "-> B: I", "B ->: B", "I ->: I"], "I B"),
         ("H J M V", ["H -> J: H * V", "M -> V: M * J", "J -> H: J", "V ->: V"], "J V"),
         ("X Y", ["X ->: X * Y", "-> Y: X * Y", "Y ->: Y"], "Y"),
+        ("S L A", ["S -> L: S * A", "L -> A: L * (1 + A)", "A -> S: A"], "L A"),
+        ("S E A", ["S -> E: S * (A + 0.001)", "E -> A: E", "A ->: A"], "E A"),
+        ("S I", ["-> S: N", "S -> I: 0 * S * I", "S ->: S", "I ->: I"], "I"),
+        ("x y", ["-> x: y * (1 - x)", "-> y: x * (1 - y)", "x ->: x", "y ->: y"], "x y"),
+        ("E I R", ["-> E: I * (1 - E - I - R)", "E -> I: E", "I -> R: I"], "E I"),
     ],
 )  # fmt: skip
 def test_the_infected_are_inferred(compartments, flows, infected):

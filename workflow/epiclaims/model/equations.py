@@ -145,13 +145,17 @@ def _pair(
     as_written: dict[frozenset[tuple[Term, Fraction]], Expr] = {}
     place: Place | None = None
     try:
+        parts: list[tuple[str, Polynomial]] = []
         for name, equation in equations.items():
             place = equation.place
             polynomials[name] = expander.expand(equation.expr)
             for part in _summands(equation.expr):
-                as_written.setdefault(frozenset(expander.expand(part).items()), part)
+                parts.append((name, expander.expand(part)))
+                as_written.setdefault(frozenset(parts[-1][1].items()), part)
         counters = counters_of(polynomials, expander)
-        rates = _rates({n: each for n, each in polynomials.items() if n not in counters}, expander)
+        rest = {name: each for name, each in polynomials.items() if name not in counters}
+        gains = _take_limited_gains(parts, rest, expander)
+        rates = _rates(rest, expander) + gains
         for name in counters:
             _attach(name, polynomials[name], rates)
         flows, unbalanced, strays = [], [], 0
@@ -165,6 +169,24 @@ def _pair(
     except Undefined as fault:
         raise InputError(f"this equation can't be taken apart: {fault}", place) from None
     return strays, tuple(flows), tuple(unbalanced)
+
+
+def _take_limited_gains(
+    parts: list[tuple[str, Polynomial]], polynomials: dict[str, Polynomial], expander: Expander
+) -> list[tuple[Sides, Polynomial]]:
+    """Take out each gain such as βI(1 − I) that has no partner. It is one flow, as written."""
+    columns, found = columns_of(polynomials), []
+    for name, part in parts:
+        gains = [expander.state_part(term) for term, each in part.items() if each > 0]
+        losses = [expander.state_part(term) for term, each in part.items() if each < 0]
+        if (
+            losses
+            and all(columns.get(term) == {name: each} for term, each in part.items())
+            and all(any(gain and divides(gain, loss) for gain in gains) for loss in losses)
+        ):
+            found.append((name, part))
+            polynomials[name] = plus(polynomials[name], scaled(part, -1))
+    return [(((), (name,)), part) for name, part in found]
 
 
 def _summands(expr: Expr) -> Iterator[Expr]:
@@ -195,6 +217,8 @@ def _rates(
             if _refines(other, term, column, expander)
             and any(columns[other].get(name, 0) * each < 0 for name, each in column.items())
         ]
+        if births := _births_shared(term, columns, origins, expander):
+            losers, parents = [], births
         if losers or not parents:
             source = max(losers, key=lambda name: name in reads, default=None)
             origins[term] = source, expander.state_part(term)
@@ -211,6 +235,23 @@ def _rates(
         if rate
     ]
     return sorted(found, key=lambda f: (not all(f[0]), [order[n] for side in f[0] for n in side]))
+
+
+def _births_shared(
+    term: Term, columns: dict[Term, Column], earlier: Collection[Term], expander: Expander
+) -> list[Term]:
+    """The births of which a term sends some elsewhere, as pI does in μ(N − pI)."""
+    column, reads = columns[term], expander.reads(term)
+    losers = [name for name, each in column.items() if each < 0]
+    if len(losers) != 1 or losers[0] in reads or not reads or sum(column.values()):
+        return []
+    return [
+        other
+        for other in earlier
+        if columns[other].get(losers[0], 0) > 0 < min(columns[other].values())
+        and (rate := tuple(item for item in other if item not in expander.state_part(other)))
+        and divides(rate, term)
+    ]
 
 
 def _refines(part: Term, term: Term, column: Column, expander: Expander) -> bool:

@@ -63,7 +63,23 @@ def infected(model: Model, unknown: Collection[str]) -> tuple[str, ...]:
     found = _infected(model, unknown)
     if not found and any(not flow.takes for flow in model.flows):
         found = _infected(_paired(model), unknown)
+    if not found and not any(name[0] in "Ss" for name in model.compartments):
+        found = _self_renewing(model, unknown)
+        found = found if "I" in found or "I" not in model.compartments else ()
     return found or tuple(name for name in model.compartments if name == "I")
+
+
+def _self_renewing(model: Model, unknown: Collection[str]) -> tuple[str, ...]:
+    """Where the susceptibles are left implicit: those that make more of themselves from a few."""
+    onward: dict[str, set[str]] = {}
+    made = []
+    for name, indices in _Probe(model, unknown).raised(set()).items():
+        nets = [model.flows[index].net for index in indices]
+        onward[name] = {each for net in nets for each in net if net[each] > 0}
+        made += [(name, n) for net in nets if net.get(name, 0) >= 0 for n in net if net[n] > 0]
+    reach = {name: _reach({name}, onward.__getitem__) for name in onward}
+    found = {n for maker, new in made for n in reach[new] if maker in reach[n]}
+    return tuple(name for name in model.compartments if name in found)
 
 
 def _paired(model: Model) -> Model:
@@ -91,15 +107,19 @@ def _infected(model: Model, unknown: Collection[str]) -> tuple[str, ...]:
     def gains(indices: Iterable[int]) -> set[str]:
         return {name for index in indices for name, n in nets[index].items() if n > 0}
 
-    def without_contact(start: set[str]) -> set[str]:
-        while more := gains(probe.running(start) - contacts) - start - imported:
+    def without_contact(start: set[str], closed: set[int] = contacts) -> set[str]:
+        while more := gains(probe.running(start) - closed) - start - imported:
             start = start | more
         return start
 
     spreaders = set().union(*causes.values())
     imported = gains(probe.running(set())) & (spreaders | gains(contacts))
     spreaders -= without_contact(set())
-    susceptible = {sources[i] for i in contacts if not without_contact({sources[i]}) & spreaders}
+    # A flow that also runs without contact is progression, unless all do: then it is importation.
+    for closed in {i for i in contacts if i not in probe.running({sources[i]})}, contacts:
+        exposed = {sources[index] for index in contacts}
+        if susceptible := {n for n in exposed if not without_contact({n}, closed) & spreaders}:
+            break
     healthy = without_contact(susceptible)
     raised = probe.raised(healthy)
     onward = {name: gains(more) - healthy for name, more in raised.items()}
