@@ -139,7 +139,7 @@ local function typst_table(grid)
     align[column] = (sides[grid.colspecs[column][1]] or "left") .. ","
   end
   local opening = ("#style.sheet((%s), (%s), %s, %s,"):format(
-    table.concat(columns), table.concat(align), formulas and "horizon" or "top", #grid.head.rows > 0)
+    table.concat(columns), table.concat(align), formulas and #columns > 2 and "horizon" or "top", #grid.head.rows > 0)
   local parts = pandoc.Inlines({ inline(opening) })
   for _, row in ipairs(rows_of(grid)) do
     for _, cell in ipairs(row.cells) do

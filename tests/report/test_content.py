@@ -25,7 +25,7 @@ def test_findings_count_the_documents_claims_apart_from_ours(page):
 
 
 def test_a_claim_stands_beside_its_evidence(page):
-    assert "For final I we find 50, against the stated 60." in page.text
+    assert "For the final I we find 50, against the stated 60." in page.text
     assert "We find 80 for slow and 50 for mid." in page.text
     assert "Correction They settle at 50. confirmed" in page.text
 

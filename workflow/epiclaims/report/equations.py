@@ -28,7 +28,8 @@ def equations(scenarios: Sequence[Scenario]) -> str:
     parts = []
     for lead, rows in forms:
         parts += [f"{lead}\\:" * (len(forms) > 1), _aligned(rows)]
-    parts += _where(system.definitions([scenario.model.compact for scenario in scenarios]))
+    defined = system.defined([scenario.model.compact for scenario in scenarios])
+    parts += _where([(system.latex(Name(name)), system.latex(e)) for name, e in defined.items()])
     parts.append(md.escape(" ".join(_structure(scenarios[0].model, system))))
     if system.particular:
         more = len(system.particular) - _FEW
@@ -76,7 +77,7 @@ class System:
         rate = self.latex(flow.written, group=group)
         return rf"{takes} &\to {gives} &&\quad\text{{at rate}}\quad {rate}"
 
-    def definitions(self, variants: Sequence[Model]) -> list[tuple[str, str]]:
+    def defined(self, variants: Sequence[Model]) -> dict[str, Expr]:
         """The names in the equations that every scenario defines by the same formula."""
         model, defined = self.model, {}
         shown = model.equations.values() or [flow.written for flow in model.flows]
@@ -89,8 +90,7 @@ class System:
                 defined[name] = expr
                 wanted |= set(map(plain_name, names(expr)))
         defined = {n: defined[n] for n in [*model.spec.parameters, *defined] if n in defined}
-        defined |= {name: expr for name, expr in model.totals.items() if name in wanted}
-        return [(self.latex(Name(name)), self.latex(expr)) for name, expr in defined.items()]
+        return defined | {name: expr for name, expr in model.totals.items() if name in wanted}
 
     def latex(self, expr: Expr, name: Namer | None = None, within: int = 0, group: str = "") -> str:
         return latex(self.indices.entry(expr, group), name or self._symbol, within)

@@ -17,6 +17,10 @@ _DIGITS = re.compile(r"[0-9]+(?:,[0-9]{3})*(?:\.[0-9]+)?")
 _E_NOTATION = re.compile(r"\b[0-9](?:\.[0-9]+)?e-?[0-9]{1,2}\b")
 _RELATIONS = {"<": "below ", "<=": "at most ", ">": "above ", ">=": "at least ", "==": ""}
 _MIRRORED = str.maketrans("<>", "><")
+_BARE_NOUN = re.compile(
+    r"(?!(an?|the|th[ai][st]|th[eo]se|his|her|its|our|at|in|on|by|of|with|from|under)\b)"
+    r"[a-z][a-z-]+(?![\w(])"
+)
 _GAP = " \u2002"
 # A what-if's outcome, by its verdict and whether the baseline had the same.
 _WHAT_IFS = {
@@ -30,8 +34,7 @@ _WHAT_IFS = {
 def card(entry: Entry, related: Sequence[Entry]) -> str:
     """A claim in full. `related` are its further parts and our remarks on it."""
     claim = entry.claim
-    noun = "Remark" if claim.remark_on else "Claim"
-    title = md.link(f"{noun} {entry.number}", entry.anchor, "claim-name")
+    title = md.link(f"Claim {entry.number}", entry.anchor, "claim-name")
     head = f"{title} {md.span(origin(claim), 'origin')} []{{.push}} {miss(entry)} {verdict(entry)}"
     parts = [
         md.div([head], "claim-head"),
@@ -193,9 +196,16 @@ def values(claim: Checked) -> str:
 def sentence(text: str) -> str:
     """A sentence whose expressions stand in backticks, with those in words and symbols."""
     parts = text.split("`")
-    parts[1::2] = map(readable, parts[1::2])
+    parts[1::2] = map(_noun, parts[0::2], parts[1::2])
     parts[0::2] = (_E_NOTATION.sub(lambda m: wording.number(float(m[0])), p) for p in parts[0::2])
     return md.escape(md.sentence("".join(parts)))
+
+
+def _noun(before: str, label: str) -> str:
+    """A label with the article that it needs after "for". A value's bare name takes none."""
+    text = readable(label)
+    is_phrase = before.endswith("For ") or (before.endswith("for ") and " " in text)
+    return f"the {text}" if is_phrase and _BARE_NOUN.match(text) else text
 
 
 def readable(text: str) -> str:

@@ -71,9 +71,10 @@ def reading(studies: Sequence[Study]) -> str:
             "tests. The authors have not reviewed them."
         )
         rule = (
-            "A number is held to its last printed digit, “≈ 76” too, but “about” a round number of "
-            "days allows 10%, and “everyone” means all but half a person. Any other tolerance is "
-            "shown with its claim. A statement with two fair readings counts once, on the kinder."
+            "A number is held to its last printed digit, even after “≈”, but “about” a round number "
+            "of days allows 10%, and “everyone” means all but half a person. Any other tolerance "
+            "is shown with its claim. A statement with two fair readings counts once, on the "
+            "kinder."
         )
     parts = [f"**The claims.** {md.escape(whose)}", f"**Tolerance.** {md.escape(rule)}"]
     if sources := [study for study in studies if study.spec.repository]:
@@ -89,8 +90,9 @@ def reading(studies: Sequence[Study]) -> str:
 def _documents(outlines: Sequence[Outline]) -> str:
     """What was checked. A lone study has it in the subtitle, and a written chapter cites it."""
     items = [
-        f"{outline.link}\\: {md.escape(md.sentence(document))}"
-        for outline in outlines
+        md.link(f"Chapter {number}", outline.report.anchor)
+        + md.escape(f": {md.sentence(document)}")
+        for number, outline in enumerate(outlines, 1)
         if (document := outline.report.study.spec.document) and not outline.chapter
     ]
     return md.div([md.bullets(items)], "small") if items and len(outlines) > 1 else ""
@@ -200,7 +202,8 @@ def _item(entry: Entry) -> str:
 def _why(entry: Entry) -> str:
     claim, fix = entry.claim, evidence.correction(entry)
     if claim.reason:
-        return md.escape(claim.reason)
+        missing = claim.test == "equals" and claim.numbers["computed"] not in claim.reason
+        return f"{evidence.found(claim) * missing} {md.escape(claim.reason)}".strip()
     if fix and fix.fails and not claim.fails:
         return f"Its correction is {evidence.badge(fix)}\\: {evidence.found(fix)}"
     instead = md.escape(fix.says) if fix and fix.stands and claim.stands else ""

@@ -14,6 +14,7 @@ from epiclaims.report.study_report import Entry, Piece, StudyReport, pieces_of
 from epiclaims.study.load import Study
 
 _FEW_CLAIMS = 6
+_LONG_FORMULAS = 200  # characters of TeX, which a cell of the table is too narrow for
 _PREFIXES = {"Header": "sec", "Table": "tbl", "Image": "fig"}
 _WORST_FIRST = ("refuted", "inconclusive", "confirmed")
 
@@ -98,6 +99,8 @@ class Outline:
         claim = self.report.claims[piece.name]
         if claim.what_if:
             return not claim.pinned and (claim.baseline or claim).verdict != claim.verdict
+        if sum(map(len, claim.latex.values())) > _LONG_FORMULAS:
+            return True
         return claim.verdict != "confirmed" or "unexpected" in self.report.why_outdated(piece)
 
     def _leftovers(self) -> list[tuple[str, list[Piece]]]:

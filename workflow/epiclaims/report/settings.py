@@ -14,6 +14,7 @@ from epiclaims.model.expressions import children, show
 from epiclaims.model.latex import symbol
 from epiclaims.model.parser import parse
 from epiclaims.report import markdown as md
+from epiclaims.report.equations import System
 from epiclaims.report.study_report import StudyReport
 from epiclaims.study.model_schema import FileSpec, SeriesSpec, Value
 from epiclaims.study.schema import EventSpec, ScenarioSpec
@@ -24,6 +25,7 @@ _MOST_COLUMNS = 8
 _MOST_ROWS = 24
 _SHORT = 16  # characters of a value that can share its line with other parameters
 _NBSP = "\u00a0"
+_SCIENTIFIC = re.compile(r"([0-9]\.[0-9]+)(e[+-]?[0-9]{1,2})")
 _AS_WRITTEN = re.compile(r"[0-9]{1,3}\.[0-9]+|.*%")
 
 
@@ -45,6 +47,7 @@ def _scenarios(report: StudyReport, own: dict[str, list[str]], anchor: str) -> s
         method += [f"step {_formula(spec.dt)}"] if spec.dt else []
         method += [md.plural(spec.samples, "sample")] * spec.traits.sampled
         method += [md.plural(spec.draws, "draw")] * bool(spec.vary)
+        unit = report.study.model_of(name)[0].time_unit
         start = [_assignment(compartment, value) for compartment, value in spec.initial.items()]
         rows.append(
             [
@@ -52,7 +55,7 @@ def _scenarios(report: StudyReport, own: dict[str, list[str]], anchor: str) -> s
                 md.escape(", ".join(method)),
                 md.lines(*own[name]),
                 md.lines(*start) if len(start) <= _FEW_DIFFERENCES else ", ".join(start),
-                md.escape(_formula(spec.until)),
+                md.escape(f"{_formula(spec.until)} {unit}".strip().replace(" ", _NBSP)),
             ]
         )
     header = ["Scenario", "Method", "Its own parameters", "Start", "Until"]
@@ -119,10 +122,18 @@ class _Parameters:
         several = len(self.report.pieces("model")) > 1
         of = f" of the model *{md.escape(self.report.model_title(self.model))}*" * several
         plain = {p: value for p, value in self.usual.items() if isinstance(value, str)}
+        model = self.report.results.scenario(next(iter(self.specs))).model
+        variants = [self.report.results.scenario(name).model.compact for name in self.specs]
+        for name in System(model).defined(variants).keys() & model.compact.derived.keys():
+            plain.pop(name, None)  # it stands with the equations
         if plain:
             table = self._compared(list(plain)) if self.side_by_side else _packed(plain)
             unless = ", unless a scenario has its own" * any(self.differences.values())
-            yield self._table(table, f"The parameters{of}{unless}\\.", "parameters")
+            caption = f"The parameters{of}{unless}\\."
+            listings = (model.spec.rounded, *(spec.rounded for spec in self.specs.values()))
+            if rounded := dict.fromkeys(_symbol(name) for each in listings for name in each):
+                caption += f" We take {md.listed([*rounded])} as rounded to the digits given\\."
+            yield self._table(table, caption, "parameters")
         filled = {p: self._filled(p, value) for p, value in self.usual.items()}
         lists = {p: v for p, v in filled.items() if _by_group(v) and self.groups}
         if lists:
@@ -299,12 +310,15 @@ def _text(value: Any) -> str:
 
 
 def _some(items: list[str]) -> str:
-    return ", ".join(items if len(items) <= _FEW_VALUES else [*items[:3], "…", items[-1]])
+    comma = "; " if any("," in item for item in items) else ", "
+    return comma.join(items if len(items) <= _FEW_VALUES else [*items[:3], "…", items[-1]])
 
 
 def _formula(text: str) -> str:
     """An expression in symbols. A decimal keeps its digits, which say how well it is known."""
     try:
+        if match := _SCIENTIFIC.fullmatch(text.strip()):
+            return f"{match[1]}×{wording.scientific(float(f'1{match[2]}'))}"
         return text if _AS_WRITTEN.fullmatch(text.strip()) else wording.formula(parse(text))
     except InputError:
         return text

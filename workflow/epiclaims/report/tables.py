@@ -9,6 +9,7 @@ from epiclaims.report.study_report import StudyReport
 
 _FEW_PARAMETERS = 12
 _FEW_NOTES = 5
+_SHORT, _LONG_FORMULA = 60, 300  # characters, past which a value and a formula need the whole width
 
 
 def scenario_name(report: StudyReport, name: str) -> str:
@@ -25,8 +26,12 @@ def theory_table(report: StudyReport, model: str, anchor: str) -> str:
         value = md.lines(_named(entry["value"]), md.span(_named(entry["note"]), "remark"))
         rows.append([md.escape(entry["quantity"]), formula, value])
     table = md.table(["Quantity", "Formula", "Value"], rows)
-    if 3 * sum(bool(formula) for _, formula, _ in rows) < 2 * len(rows):
-        table = md.table(["Quantity", "Result"], [[row[0], md.lines(*row[1:])] for row in rows])
+    if any(
+        len(entry["value"]) > _SHORT or len(entry["latex"]) > _LONG_FORMULA for entry in entries
+    ):
+        table = md.table(
+            ["Quantity", "Result"], [[q, value + formula] for q, formula, value in rows]
+        )
     caption = f"What follows from the model *{md.escape(report.model_title(model))}*\\."
     if values := _theory_point(report, entries[0]["scenario"]):
         caption += f" Values are for {values}\\."
