@@ -241,9 +241,9 @@ claims:
     says: No other β explains the three stated levels, since 50 and 76 need different ones.
     scenario: sis
     values:
-      most: {where: {gamma: 0.009}, measure: gamma / (1 - 50.5 / N),
+      most: {where: {gamma: 0.009}, measure: "threshold(beta, equilibrium(I) > 50.5, 0.01, 0.1)",
         label: the greatest β that gives 50}
-      least: {where: {gamma: 0.006}, measure: gamma / (1 - 75.5 / N),
+      least: {where: {gamma: 0.006}, measure: "threshold(beta, equilibrium(I) > 75.5, 0.01, 0.1)",
         label: the least that gives 76}
     holds: most < least
 

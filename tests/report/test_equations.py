@@ -1,10 +1,17 @@
-"""A model's equations, as the report prints them."""
+"""A model's equations and settings, as the report prints them."""
 
 import pytest
+import yaml
 
+from epiclaims.claims import verdicts
 from epiclaims.model.scenario import Scenario
+from epiclaims.report.anchors import Anchors
 from epiclaims.report.equations import System, equations
 from epiclaims.report.renderers import pandoc, run
+from epiclaims.report.settings import settings
+from epiclaims.report.study_report import StudyReport
+from epiclaims.study.load import read_study
+from epiclaims.tables.layout import Layout
 from support import study_of
 
 AGED = {
@@ -55,3 +62,27 @@ def test_stages_series_and_ageing_stay_compact(method):
     assert r"S_{\text{young}} &\to S_{\text{old}}" in text and r"g\,S_{\text{young}}" in text
     assert "I into 3 stages" in text and "2 groups" in text
     assert not run([pandoc(), "--mathml"], text=text).stderr
+
+
+def test_values_of_every_form_and_events_are_tabled(tmp_path):
+    (tmp_path / "contacts.csv").write_text("2.5,1\n1,3.5\n")
+    flows = [{"S -> I": "b * u * S * (C @ I)"}, {"I -> S": "g * I"}]
+    parameters = {"C": {"file": "contacts.csv"}, "b": {"times": [0, 9], "values": [1, "0.50"]}}
+    events = [
+        {"when": "I > 5", "once": True, "set": {"g": "2 * g"}},
+        {"at": 1, "every": 2, "move": {"I -> S": "5%"}},
+    ]
+    main = {"model": "m", "method": "ode", "initial": {"S": [9, 8]}, "until": 9, "events": events}
+    model = AGED | {"flows": flows, "parameters": AGED["parameters"] | parameters}
+    drawn = main | {"vary": {"g": {"uniform": [1, 2]}}}
+    content = {"models": {"m": model}, "scenarios": {"main": main, "drawn": drawn}}
+    (tmp_path / "s.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
+    layout = Layout(tmp_path)
+    verdicts.save(layout.verdicts("s"), [])
+    report = StudyReport(read_study(tmp_path / "s.yaml"), layout, Anchors([]))
+    text = settings(report, "tbl-s").replace("\\", "").replace("\u00a0", " ")
+    for part in (
+        "| old | 1 | 3.5 |", "read from contacts.csv", "| old | 0.5 |", "| $b$ | 1 | 0.50 |",
+        "the first time I > 5", "t = 1, then every 2", "5% of $I$ move to $S$", "uniform(1, 2)",
+    ):  # fmt: skip
+        assert part in text

@@ -152,7 +152,7 @@ def _structure(model: Model, system: System) -> Iterator[str]:
         yield f"An index runs over {count}{f': {named}' * isinstance(model.spec.groups, list)}."
     formulas = (definition.expr for definition in system.model.definitions.values())
     if any(isinstance(e, Call) and e.name == "radius" for each in formulas for e in walk(each)):
-        yield "The radius of a matrix is its spectral radius."
+        yield "ρ of a matrix is its spectral radius."
     if stages := [f"{name} into {n:,} stages" for name, n in model.spec.stages.items() if n > 1]:
         yield (
             f"The computation splits {md.listed(stages)}, so that a stay has an Erlang "

@@ -21,6 +21,7 @@ _BARE_NOUN = re.compile(
     r"(?!(an?|the|th[ai][st]|th[eo]se|his|her|its|our|at|in|on|by|of|with|from|under)\b)"
     r"[a-z][a-z-]+(?![\w(])"
 )
+_OUR_LINE = "We draw the line at"  # and so a miss would not be the author's
 _GAP = " \u2002"
 # A what-if's outcome, by its verdict and whether the baseline had the same.
 _WHAT_IFS = {
@@ -113,8 +114,7 @@ def outcome(claim: Checked) -> str:
 def miss(entry: Entry) -> str:
     """How far a refuted number is off, so that a slip does not look like a blunder."""
     claim = entry.claim
-    from_our_limit = any(not _is_gap(value) for value, _, _ in _own_limits(entry.spec))
-    if not claim.miss or claim.what_if or from_our_limit:
+    if not claim.miss or claim.what_if or _OUR_LINE in criterion(entry.spec):
         return ""
     ratio = 1 + claim.miss
     if ratio > 0 and (factor := max(ratio, 1 / ratio)) >= 2:
@@ -135,24 +135,18 @@ def facts(claim: Checked, spec: CheckSpec | None) -> list[str]:
 def criterion(spec: CheckSpec) -> str:
     """The limits in a condition that the statement does not give, since we chose them."""
     parts: dict[str, list[str]] = {}
-    for value, relation, limit in _own_limits(spec):
-        lead, text = "We draw the line at", wording.exact(limit)
+    stated = {0, *(float(digits.replace(",", "")) for digits in _DIGITS.findall(spec.says))}
+    for value, relation, limit in _limits(parse(spec.holds or "0")):
+        if limit in stated:
+            continue
+        lead, text = _OUR_LINE, wording.exact(limit)
         if not spec.values and not spec.label:
             lead, text = "The claim needs", f"{wording.phrase(value)} to be {relation}{text}"
-        elif _is_gap(value):
+        elif any(isinstance(node, Call) and node.name == "abs" for node in walk(value)):
             lead = "We allow a gap of"
         parts.setdefault(lead, []).append(text)
     sentences = (f"{lead} {md.listed([*dict.fromkeys(texts)])}." for lead, texts in parts.items())
     return md.span(md.escape(" ".join(sentences)), "remark")
-
-
-def _own_limits(spec: CheckSpec) -> list[tuple[Expr, str, float]]:
-    stated = {0, *(float(digits.replace(",", "")) for digits in _DIGITS.findall(spec.says))}
-    return [each for each in _limits(parse(spec.holds or "0")) if each[2] not in stated]
-
-
-def _is_gap(expr: Expr) -> bool:
-    return any(isinstance(node, Call) and node.name == "abs" for node in walk(expr))
 
 
 def _limits(condition: Expr) -> Iterator[tuple[Expr, str, float]]:

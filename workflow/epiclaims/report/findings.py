@@ -71,10 +71,10 @@ def reading(studies: Sequence[Study]) -> str:
             "tests. The authors have not reviewed them."
         )
         rule = (
-            "A number is held to its last printed digit, even after “≈”, but “about” a round number "
-            "of days allows 10%, and “everyone” means all but half a person. Any other tolerance "
-            "is shown with its claim. A statement with two fair readings counts once, on the "
-            "kinder."
+            "A number is held to its last printed digit, even after “≈”, but “about” a round "
+            "number of days allows 10%, and “everyone” means all but half a person. Any other "
+            "tolerance is shown with its claim. A statement with two fair readings counts once, "
+            "on the kinder."
         )
     parts = [f"**The claims.** {md.escape(whose)}", f"**Tolerance.** {md.escape(rule)}"]
     if sources := [study for study in studies if study.spec.repository]:

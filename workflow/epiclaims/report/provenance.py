@@ -12,7 +12,10 @@ from epiclaims.tables.layout import Layout
 
 def methods(studies: Sequence[Study]) -> str:
     used = {spec.method for study in studies for spec in study.spec.scenarios.values()}
-    return " ".join(method.description for name, method in METHODS.items() if name in used)
+    sentences = [method.description for name, method in METHODS.items() if name in used]
+    if any(spec.vary for study in studies for spec in study.spec.scenarios.values()):
+        sentences.append("A scenario with draws is solved once for each draw of its parameters.")
+    return " ".join(sentences)
 
 
 def renderer_name(renderer: str) -> str:

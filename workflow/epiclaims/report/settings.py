@@ -10,7 +10,7 @@ from typing import Any
 
 from epiclaims.errors import InputError
 from epiclaims.figures import wording
-from epiclaims.model.expressions import children, show
+from epiclaims.model.expressions import Number, children, show
 from epiclaims.model.latex import symbol
 from epiclaims.model.parser import parse
 from epiclaims.report import markdown as md
@@ -156,7 +156,7 @@ class _Parameters:
         scenario = next(s for s, values in self.values.items() if values.get(name) == value)
         definition = self.report.results.scenario(scenario).model.compact.definitions[name]
         if series := definition.series:
-            times, values = [*map(repr, series.times)], [*map(show, series.values)]
+            times, values = [show(Number(t)) for t in series.times], [*map(show, series.values)]
             return SeriesSpec(times=times, values=values, between=value.between)
         rows = children(definition.expr)
         return [[*map(show, children(row))] or show(row) for row in rows]
@@ -183,8 +183,9 @@ class _Parameters:
 
     def _table(self, table: str, caption: str, name: str, *shown: str) -> str:
         for parameter in shown:
-            if isinstance(self.usual[parameter], FileSpec):
-                caption += f" {_assignment(parameter, self.usual[parameter])}\\."
+            if isinstance(value := self.usual[parameter], FileSpec):
+                which = _symbol(parameter) if len(shown) > 1 else "It"
+                caption += f" {which} is {_cell(value)}\\."
         return md.captioned(table, caption, self.report.table_anchor(f"{self.model}-{name}"))
 
 
