@@ -10,6 +10,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from PIL import Image
 
+import epiclaims
 from epiclaims.errors import InputError
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel
@@ -217,3 +218,23 @@ def test_a_diagram_has_every_rate_and_no_arrow_through_a_box(assert_legible, flo
             if node:
                 box = diagram.boxes[node]
                 assert np.abs(end - np.clip(end, box[:2], box[2:])).max() < 4
+
+
+def test_a_diagram_has_one_box_for_all_groups_and_stages_and_none_for_a_counter(
+    build, assert_legible
+):
+    flows = [{"S -> I + C": "S * (M @ (I / N))"}, {"I ->": "I"}, {"S[1] -> S[2]": "S[1] / 9"}]
+    model = {"compartments": ["S", "I", "C"], "groups": 2, "stages": {"I": 5}, "flows": flows}
+    model["parameters"] = {"M": [[2, 1], [1, 2]]}
+    built = build(study(SIR | {"model": "m", "until": 1}) | {"models": {"m": model}})
+    words = {w.replace("\u202f", " ") for w in assert_legible(built.figure("flows-m"))}
+    rates, notes = {"S (Σ M I / N)", "I"}, {"C counts S → I", "S[1] → S[2]: S[1] / 9"}
+    assert words == {"S", "I", "5 stages", *rates, *notes}
+
+
+def test_plot_gives_a_figure_from_a_study_alone():
+    study = epiclaims.load("si-lesson", {"beta": 0.8})
+    figure = epiclaims.plot(study, "rates")
+    assert isinstance(figure, Figure) and len(figure.axes[0].lines) == 4  # one, and the baseline's
+    with pytest.raises(InputError, match="did you mean 'rates'"):
+        epiclaims.plot(study, "rate")

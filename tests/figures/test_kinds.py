@@ -2,6 +2,7 @@
 
 import json
 from math import comb
+from textwrap import dedent
 
 import numpy as np
 import pytest
@@ -213,3 +214,109 @@ def test_a_slider_is_thinned_to_its_budget_and_keeps_its_ends(build):
     for frame in slider["frames"]:
         exact = logistic(float(frame["value"]), np.array(slider["x"]))
         assert frame["y"][1] == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_tornado_is_sorted_and_leaves_out_what_has_no_effect(build):
+    content = """
+    models:
+      m:
+        compartments: [S, I]
+        parameters: {a: 2, b: 3, c: 0.5, d: 1}
+        flows: [{S -> I: a^2 * S * I / N / sqrt(b)}, {I -> S: c * I}, {S ->: 0 * d}]
+    scenarios: {main: {model: m, method: ode, initial: {S: 9, I: 1}, until: 1}}
+    figures: {f: {kind: tornado, scenario: main}}
+    """
+    rows = build(dedent(content)).rows(element="index")
+    assert [row["parameter"] for row in rows] == ["a", "c", "b"]
+    assert [float(row["x"]) for row in rows] == pytest.approx([2, -1, -0.5])
+
+
+DRAWS = """
+models:
+  m: {compartments: [I], parameters: {k: 1, idle: 1}, flows: [{I ->: k * I + 0 * idle}]}
+scenarios:
+  main:
+    model: m
+    method: ode
+    initial: {I: 1}
+    until: 2
+    vary: {k: {uniform: [0, 1]}, idle: {uniform: [0, 1]}}
+    draws: 400
+figures:
+  f: {scenario: main}
+  rate: {scenario: main, show: k * I}
+  ranks: {scenario: main, kind: tornado, show: final(I)}
+"""
+
+
+def test_draws_have_the_central_band_and_their_rank_correlations(build):
+    built = build(DRAWS)
+    t, low, high = built.points(columns=("x", "low", "high"), element="band")
+    assert low == pytest.approx(np.exp(-0.975 * t), abs=0.01)
+    assert high == pytest.approx(np.exp(-0.025 * t), abs=0.01)
+    assert not built.rows("rate", element="band")  # k differs between draws, so it is no factor
+    assert built.points("ranks", element="index")[0, 0] == pytest.approx(-1)
+
+
+def test_the_branches_of_a_backward_bifurcation_meet_at_the_fold(build):
+    content = """
+    models:
+      m:
+        compartments: [S, I]
+        parameters: {beta: 1}
+        flows: [{S -> I: beta * (1 + 3 * I) * S * I}, {I -> S: I}]
+    scenarios: {main: {model: m, method: ode, initial: {S: 0.9, I: 0.1}, until: 1}}
+    figures: {f: {kind: equilibria, scenario: main, over: {beta: [0.5, 1.5]}}}
+    """
+    built = build(dedent(content))
+    for role, sign in (("stable", 1), ("unstable", -1)):
+        beta, level = built.points(element=role, equilibrium="endemic")
+        assert beta * (1 + 3 * level) * (1 - level) == pytest.approx(1)
+        assert (
+            beta.min() == pytest.approx(0.75, abs=1e-4) and (sign * (level - 1 / 3) > -1e-6).all()
+        )
+    assert built.points(element="unstable", equilibrium="disease-free")[0].min() > 0.999
+
+
+GROUPS = """
+models:
+  m:
+    compartments: [I, R]
+    groups: [young, old]
+    stages: {I: 2}
+    parameters: {k: [1, 2]}
+    flows: [{I -> R: k * I}]
+scenarios:
+  main: {model: m, method: ode, initial: {I: [100, 200]}, until: 2, every: 0.5}
+  random: {model: m, method: gillespie, initial: {I: [100, 200]}, until: 2, trajectories: 2}
+figures:
+  f: {scenario: main, show: I}
+  each: {scenario: main, show: I / N, panels: group}
+  random: {scenario: random, show: I}
+"""
+
+
+def test_groups_are_summed_unless_they_are_asked_for(build):
+    def left(k, t):
+        return (1 + 2 * k * t) * np.exp(-2 * k * t)
+
+    built = build(GROUPS)
+    t, y = built.points()
+    assert y == pytest.approx(100 * left(1, t) + 200 * left(2, t), rel=1e-6)
+    assert built.points("each", group="old", title="old")[1] == pytest.approx(left(2, t), rel=1e-5)
+    assert built.points("random", element="sample", part="1")[1, 0] == 300
+    low, high = built.points("random", ("low", "high"), element="band")[:, 1]
+    variance = sum(n * left(k, 1) * (1 - left(k, 1)) for n, k in ((100, 1), (200, 2)))
+    assert (high - low) / 2 == pytest.approx(np.sqrt(variance), rel=0.2)
+
+
+def test_events_are_drawn_when_they_happen(build):
+    content = """
+    models: {m: {compartments: [I], parameters: {k: 1}, flows: [{I ->: k * I}]}}
+    scenarios:
+      main:
+        {model: m, method: ode, initial: {I: 8}, until: 5,
+         events: [{when: I < 4, set: {k: 0.1}}, {at: 3, set: {k: 0}}]}
+    figures: {f: {scenario: main, events: true}}
+    """
+    assert build(dedent(content)).points(element="event")[0] == pytest.approx([np.log(2), 3])

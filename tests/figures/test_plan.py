@@ -1,4 +1,4 @@
-"""Bad figures, default figures, and figures under an override."""
+"""Bad figures are refused before anything is run."""
 
 import subprocess
 import sys
@@ -8,8 +8,7 @@ import pytest
 
 from epiclaims.analysis.outcomes import Results
 from epiclaims.errors import InputError
-from epiclaims.figures.captions import alt_text, caption
-from epiclaims.figures.catalogue import diagrams_of, figures_of
+from epiclaims.figures.catalogue import diagrams_of
 from epiclaims.figures.plan import check_figures
 from epiclaims.tables.layout import Layout
 from support import study_of
@@ -56,6 +55,15 @@ figures:
         ("scenario: one; marks: [{label: here}]", "needs 'x' or 'y'"),
         ("scenario: one; layers: [{scenario: grid, show: R}]", "unknown name 'R'"),
         ("scenario: grid; slider: {over: beta}", "also sweeps gamma, I0"),
+        ("scenario: one; groups: all", "has no groups"),
+        ("scenario: one; show: I; marks: [{y: 1, of: S}]", "does not show S"),
+        ("scenario: one; kind: sweep; over: {bta: [0, 1]}", "did you mean 'beta'"),
+        ("scenario: one; kind: sweep; over: {beta: [1, 0]}", "lower end"),
+        ("scenario: one; kind: equilibria; over: {beta: [0, 1]}; x: max(I)", "at an equilibrium"),
+        ("scenario: one; kind: tornado; parameters: [beta, gama]", "gama"),
+        ("scenario: one; kind: tornado; show: I", "changes over time"),
+        ("scenario: one; show: max(I); kind: tornado; index: prcc", "vary"),
+        ("scenario: one; kind: tornado; marks: [{x: 1, of: I}]", "one of its parameters"),
     ],
 )
 def test_a_bad_figure_is_refused_at_its_line_without_any_table(lines, message):
@@ -87,84 +95,3 @@ def test_imports_stay_light(module, absent):
         [sys.executable, "-c", code], capture_output=True, check=True, text=True
     )
     assert not set(absent.split()) & set(loaded.stdout.split())
-
-
-def span(count):
-    return {"from": 0.1, "to": 0.5, "count": count}
-
-
-@pytest.mark.parametrize(
-    ("keys", "kind", "panels"),
-    [
-        ({}, "series", 1),
-        ({"sweep": {"beta": span(5)}}, "series", 5),
-        ({"sweep": {"beta": span(2), "gamma": span(3)}}, "series", 3),
-        ({"sweep": {"beta": span(30), "gamma": span(2)}}, "sweep", 2),
-        ({"sweep": {"omega": span(2), "beta": span(8), "gamma": span(8)}}, "map", 1),
-        ({"sweep": {"beta": span(30)}, "keep_from": 10}, "bifurcation", 1),
-    ],
-)
-def test_a_default_figure_suits_the_sweep(build, assert_legible, keys, kind, panels):
-    scenario = {"model": "sirs", "method": "difference", "initial": {"S": 99, "I": 1}, "until": 20}
-    built = build({"scenarios": {"f": scenario | keys}})
-    assert figures_of(built.results.study)["f"].kind == kind
-    assert len(built.chart().panels) == panels
-    assert caption(built.results, "f").endswith(".")
-    assert_legible(built.figure())
-
-
-WRITTEN = """
-scenarios:
-  main: {model: sis, method: ode, initial: {S: 99, I: 1}, until: 200, sweep: {beta: [0.5, 1]}}
-  other: {model: si, method: ode, initial: {S: 99, I: 1}, until: 5}
-figures:
-  f:
-    scenario: main
-    show: I
-    where: {beta: [0.5, 1]}
-    panels: beta
-    panel_labels: [Slow, Fast]
-    x_range: [0, 180]
-    y_label: Ill at γ = 0.25
-    marks: [{x: 150, label: late}, {y: 76, label: stated}, {y: final(I), label: end}]
-    caption: It stays.
-    alt: Two rising curves.
-"""
-BY_HAND = {"Slow", "Fast", "Ill at γ = 0.25", "late", "stated"}
-
-
-@pytest.mark.parametrize(
-    ("override", "kept"),
-    [
-        ("test.other.beta=2", BY_HAND),
-        ("until=100", BY_HAND - {"late"}),
-        ("gamma=0.1", {"Slow", "Fast"}),
-        ("beta=0.8", {"Ill at γ = 0.25"}),
-    ],
-)
-def test_an_override_drops_what_no_longer_applies(build, override, kept):
-    built = build(WRITTEN, override)
-    assert BY_HAND & set(built.words()) == kept
-    untouched = override.startswith("test.other")
-    assert (caption(built.results, "f") == "It stays.") == untouched
-    assert (alt_text(built.results, "f") == "Two rising curves.") == untouched
-    assert (built.chart().panels[0].x.span == (0, 180)) == untouched
-
-
-def test_a_measured_mark_and_the_caption_follow_a_pinned_sweep(build):
-    built = build(WRITTEN, "beta=0.8")
-    assert built.points(series="end")[1] == pytest.approx([100 * (1 - 0.25 / 0.8)], rel=1e-5)
-    assert "β = 0.8" in built.words() and "β = 0.8" in caption(built.results, "f")
-
-
-@pytest.mark.parametrize("kind", ["sweep", "bifurcation", "map", "cobweb", "phase"])
-@pytest.mark.parametrize("overrides", [["beta=0.7"], ["beta=0", "gamma=0", "until=1"]])
-def test_every_kind_survives_pinned_sweeps(build, assert_legible, kind, overrides):
-    built = build(f"{SCENARIOS}    {{kind: {kind}, scenario: grid, where: {{I0: 1}}}}", *overrides)
-    assert built.rows()
-    assert_legible(built.figure())
-
-
-def test_a_measure_past_a_shorter_run_leaves_a_reason(build):
-    figure = '    {kind: sweep, scenario: grid, show: "at(I, 50)", where: {I0: 1}}'
-    assert "No value: " in " ".join(build(SCENARIOS + figure, "until=10").words())

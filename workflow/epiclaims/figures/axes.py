@@ -39,7 +39,7 @@ class PrintedNumbers(ticker.Formatter):
     def _printed(self, values: list[float], low: float, high: float) -> list[str]:
         step = 0 if self.log or len(values) < 2 else abs(values[1] - values[0])
         values = [0.0 if abs(value) < 1e-6 * step else value for value in values]
-        plain = low > 1e-4 and high < 1e5 if self.log else 1e-3 <= max(-low, high) < 2e6
+        plain = low > 1e-4 and high < 1e5 if self.log else 2e-4 <= max(-low, high) < 2e6
         if not plain:
             return [wording.scientific(value, 12) if value else "0" for value in values]
         if not step:
@@ -113,6 +113,8 @@ def cell_edges(centres: Floats, log: bool) -> Floats:
 def _fit(ax: Axes, along: Direction, spec: Axis, values: Floats) -> None:
     low, high = (values.min(), values.max()) if len(values) else (1, 10) if spec.log else (0, 1)
     flat = high - low <= 1e-9 * max(abs(low), abs(high))
+    if spec.margin:
+        low, high = low - spec.margin * (high - low) * (low < 0), high + spec.margin * (high - low)
     if spec.log:
         low = max(low, min(high, 1) * 10.0**-_DECADES)
     elif spec.centred:
@@ -131,12 +133,15 @@ def set_ticks(ax: Axes, along: Direction, spec: Axis, length: float) -> None:
     if spec.categories:
         axis.set_ticks(range(len(spec.categories)), map(literal, spec.categories))
         return
+    if spec.ticks:
+        axis.set_ticks(spec.ticks, map(wording.exact, spec.ticks))
+        return
     font = font_of(f"{along}tick.labelsize")
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high) - math.log10(low) if spec.log else 0
     axis.set_major_formatter(formatter := PrintedNumbers(decades >= 1, spec.percent))
     most = int(np.clip(length / font.get_size_in_points() / (3.2 if along == "x" else 2.1), 3, 9))
-    for count in range(most if along == "x" else max(min(most, 7), 5), 1, -1):
+    for count in range(most if along == "x" else max(min(most, 7), 6 if length > 60 else 4), 1, -1):
         if decades >= 1:
             subs = (1,) if decades >= 2.5 or count < 4 else (1, 3) if decades >= 1.4 else (1, 2, 5)
             axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=count + 2))

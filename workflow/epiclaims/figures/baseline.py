@@ -48,7 +48,7 @@ def add_baseline(chart: Chart, before: Chart, plan: Plan) -> None:
             continue
         now = [(e.x[0], e.y[0]) for e in panel.elements if e.role == "mark"]
         marks = [
-            replace(e, series=e.series and f"{e.series} (baseline)")
+            replace(e, series=e.series + " (baseline)" * bool(e.series and not old.marks))
             for e in old.elements
             if e.role == "mark"
             and not any(np.allclose((e.x[0], e.y[0]), at, 1e-6, 0, equal_nan=True) for at in now)
@@ -58,6 +58,7 @@ def add_baseline(chart: Chart, before: Chart, plan: Plan) -> None:
             end = max(trace.outcomes[0].run.until for p in plan.panels for trace in p.traces)
             faint = [e.part_of(~(e.x > end)) for e in faint if not e.x[0] > end]
         panel.elements[:0] = faint
+        panel.y = replace(panel.y, percent=old.y.percent)
         first = faint[0].look if faint else Look()
         hues = {element.look.colour for element in lines}
         look = replace(first, colour=first.colour if len(hues) == 1 else GREY, dash=())
@@ -66,10 +67,28 @@ def add_baseline(chart: Chart, before: Chart, plan: Plan) -> None:
             panel.keys[f"With {settings_text(plan.changes)}"] = solid
         panel.keys[_name(plan, lines)] = replace(look, size=max(look.size, 3.5), opacity=_OPACITY)
         panel.keys |= {
-            name: replace(look, opacity=2 * _OPACITY)
+            f"{name} (baseline)": replace(look, opacity=2 * _OPACITY)
             for name, look in old.marks.items()
-            if name not in panel.marks
+            if name not in panel.marks and marks
         }
+
+
+def beside_baseline(chart: Chart, before: Chart, plan: Plan) -> Chart:
+    """Coloured cells have no room behind them, so the baseline gets panels of its own."""
+    panels = []
+    for name, part in ((settings_text(plan.changes), chart), ("Baseline", before)):
+        for panel in part.panels:
+            panel.title = (
+                panel.title if name in panel.title else f"{name}: {panel.title}".strip(": ")
+            )
+            if part is before:
+                panel.elements = [
+                    replace(e, role="baseline") if e.cells is not None else e
+                    for e in panel.elements
+                ]
+            panels.append(panel)
+    columns = chart.columns or (len(chart.panels) if 1 < len(chart.panels) <= 4 else None)
+    return replace(chart, panels=panels, columns=columns, aspect=max(chart.aspect or 0, 0.85))
 
 
 def _name(plan: Plan, lines: list[Element]) -> str:

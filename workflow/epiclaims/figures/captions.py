@@ -27,7 +27,7 @@ _PICTURES = {
 _LED_BY_SUBJECT = ("series", "sweep", "map", "equilibria")
 _BANDS = {
     "sd": "Bands span one standard deviation either side of the mean.",
-    "quantiles": "Bands hold the central 95% of the distribution.",
+    "quantiles": "Lines are means, and bands hold the central 95% of the distribution.",
 }
 
 
@@ -81,7 +81,7 @@ def _subject(plan: Plan, opening: bool) -> str:
         "bifurcation": f"the stored values of {shown} against {axes}",
         "distribution": f"the distribution of {shown}",
         "lattice": "the state of every site in one run",
-        "fit": "the data and the fitted model, with the residuals below",
+        "fit": "the data and the model, with the residuals below",
         "tornado": f"the {INDICES[index_of(plan.spec, first.scenario)]} of {shown}, by parameter",
         "equilibria": f"{shown} at equilibrium as {axes} changes",
     }[kind]
@@ -112,7 +112,8 @@ def _source(layer: Layer) -> str:
     spec = layer.scenario.spec
     runs = f", {spec.samples:,} run{'s' * (spec.samples > 1)}" if spec.traits.sampled else ""
     runs += f", {spec.draws:,} draws" if spec.vary else ""
-    return f"{layer.title}, by {spec.traits.phrase}{runs}"
+    methods = {each.traits for each in layer.scenario.study.spec.scenarios.values()}
+    return layer.title + f", by {spec.traits.phrase}" * (len(methods) > 1) + runs
 
 
 def _reading(plan: Plan) -> list[str]:
@@ -127,7 +128,8 @@ def _reading(plan: Plan) -> list[str]:
     for panel in plan.panels:
         random = [trace for trace in panel.traces if is_ensemble(trace.layer.scenario)]
         few = len({tuple(trace.point.items()) for trace in random}) <= SPREAD_LINES
-        if few and any(multiple_of(trace.expr, trace.layer.scenario) for trace in random):
+        asked = "band" in plan.spec.model_fields_set
+        if few and any(asked or multiple_of(t.expr, t.layer.scenario) for t in random):
             return [_BANDS[plan.spec.band_of(random[0].layer.scenario.spec.vary)]]
     return []
 
@@ -140,7 +142,9 @@ def _marks(plan: Plan) -> list[str]:
 def _what_if(plan: Plan) -> list[str]:
     if not plan.changes:
         return []
-    behind = "; the baseline is drawn faintly behind" * plan.has_baseline
+    behind = (
+        ", and then the baseline" if plan.has_cells else "; the baseline is drawn faintly behind"
+    )
     return [f"With {settings_text(plan.changes)}{behind}."]
 
 
@@ -151,6 +155,8 @@ def _diagram_caption(model: Model) -> str:
     model = model.compact
     arrows = arrows_of(model)
     text = f"The flows of {subject}{each}."
+    if any("Σ" in line for arrow in arrows for line in arrow.lines) and each:
+        text += " Σ sums over the groups."
     if model.equations:
         text += " They are the terms of its equations, paired."
     if len(arrows) <= MOST_LABELS:

@@ -76,7 +76,10 @@ class Axis:
     """Reach equally far on both sides of 0."""
     own: bool = False
     """Never shared with other panels."""
+    margin: float = 0.0
+    """Room for labels, as a share of its length, on the sides away from 0."""
     percent: bool = False
+    ticks: tuple[float, ...] = ()
     categories: tuple[str, ...] = ()
     """The names of the values 0, 1, …"""
 
@@ -104,6 +107,10 @@ class Panel:
     """Why a value is missing; shown if the panel has none."""
     strip: bool = False
     """A low panel that shares the x axis of the one above it."""
+
+    @property
+    def marked(self) -> list[Element]:
+        return [element for element in self.elements if element.role == "mark"]
 
 
 @dataclass(frozen=True, eq=False)

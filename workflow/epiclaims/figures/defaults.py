@@ -11,7 +11,8 @@ from pydantic import ValidationError
 from epiclaims.errors import InputError, Place
 from epiclaims.figures import wording
 from epiclaims.figures.statements import Reading, Statement, compared, readings, statements_of
-from epiclaims.model.expressions import Call, Expr, Name, show, walk
+from epiclaims.model.expressions import Call, Expr, Name, names, show, walk
+from epiclaims.model.flows import group_of
 from epiclaims.model.scenario import Scenario
 from epiclaims.model.values import constant
 from epiclaims.study.figure_schema import FigureSpec, Index
@@ -33,12 +34,13 @@ def default_figures(study: Study) -> dict[str, FigureSpec]:
     figures, statements = {}, list(statements_of(study))
     for name, spec in study.spec.scenarios.items():
         own = [statement for statement in statements if statement.scenario == name]
-        overview, claimed = _overview(study, name), _claimed_series(spec, own)
+        overview, model = _overview(study, name), study.model_of(name)[0]
+        claimed = _claimed_series(spec, own)
         if claimed and overview.get("panels") == "size" and "show" not in overview:
-            model = study.model_of(name)[0]
-            compartments = re.findall(r"\w+", " ".join([*model.compartments, *model.equations]))
-            if set(claimed["show"].values()) <= set(compartments) - {"dt"}:
-                overview, claimed = overview | {"marks": claimed["marks"]}, {}
+            written = " ".join([*model.compartments, *model.equations])
+            compartments = re.findall(r"\w+", re.sub(r"\bd\s*(\w+)\S*\s*/\s*dt", r"\1", written))
+            if set(claimed["show"].values()) <= set(compartments):  # the overview has them all
+                overview["marks"], claimed = _claimed_series(spec, own, named=True)["marks"], {}
         figures[name] = FigureSpec.model_validate({"scenario": name, **overview})
         further = [("claims", claimed), *_tornados(own), *_curves(spec, own)]
         for suffix, keys in filter(lambda pair: pair[1], further):
@@ -114,8 +116,8 @@ def _where(spec: ScenarioSpec, statements: list[Statement], along: str = "") -> 
     return where if lines <= 12 else None
 
 
-def _claimed_series(spec: ScenarioSpec, statements: list[Statement]) -> Keys:
-    """A panel for each series that a claim reads."""
+def _claimed_series(spec: ScenarioSpec, statements: list[Statement], named: bool = False) -> Keys:
+    """A panel for each series that a claim reads. The marks of `named` series say which it is."""
     statements = [s for s in statements if not s.across and _where(spec, [s]) is not None]
     found = [(s, reading) for s in statements for reading in readings(s)]
     start = Call("R0", ())
@@ -125,18 +127,34 @@ def _claimed_series(spec: ScenarioSpec, statements: list[Statement]) -> Keys:
         ]
     if not found or (where := _where(spec, [s for s, _ in found])) is None:
         return {}
-    named = {
-        r.series: s.label for s, r in reversed(found) if r.whole and not re.search(r"\d", s.label)
-    }
-    labels = list(named.values())
+    titles: dict[Expr, str] = {}
+    for statement, reading in found:
+        if reading.whole and statement.label and not re.search(r"\d", statement.label):
+            groups = {group_of(name) for name in names(reading.series)}
+            group = f" ({groups.pop()})" if len(groups) == 1 and "" not in groups else ""
+            titles.setdefault(reading.series, statement.label + group)
+    labels = list(titles.values())
     shown: dict[str, Expr] = {}
     for series in list(dict.fromkeys(reading.series for _, reading in found))[:_MOST_SERIES]:
-        label = named.get(series, "")
+        label = titles.get(series, "")
         own = label and labels.count(label) == 1
         shown[wording.capital(label) if own else wording.heading(series)] = series
     found = [(s, r) for s, r in found if r.series in shown.values()]
-    marks = [_mark(s, x=r.x, y=r.y, of=show(r.series)) for s, r in found if r.x or r.y]
-    marks += [_LEVEL | {"y": r.level, "of": show(r.series)} for _, r in found if r.level]
+    marks = []
+    for statement, reading in found:
+        of, name = show(reading.series), wording.formula(reading.series) * named
+        point = ", ".join(
+            f"{wording.symbol(swept)} = {value}"
+            for swept, value in statement.where.items()
+            if swept not in where or len(where[swept]) > 1
+        )
+        words = (name and f"{name}:", reading.word, statement.printed, point and f"({point})")
+        if reading.x or reading.y:
+            label = " ".join(filter(None, words))
+            marks.append(_mark(statement, x=reading.x, y=reading.y, of=of, label=label))
+        if reading.level:
+            label = name and f"{name} = {reading.level}"
+            marks.append(_LEVEL | {"y": reading.level, "of": of, "label": label})
     keys = {"show": {label: show(series) for label, series in shown.items()}, "where": where}
     return keys | {
         "events": True,
@@ -197,10 +215,24 @@ def _curves(spec: ScenarioSpec, statements: list[Statement]) -> Iterator[tuple[s
         if keys["where"] is None or len(set(values)) == 1:
             continue
         keys |= {"over": {name: [repr(min(values)), repr(max(values))]}} if values else {"x": name}
-        yield (
-            name,
-            keys | ({"kind": "sweep", "show": show(shown)} if shown else {"kind": "equilibria"}),
-        )
+        if shown:
+            yield name, keys | {"kind": "sweep", "show": show(shown)}
+        else:
+            yield name, keys | _endemic_states(statements, name, keys["marks"])
+
+
+def _endemic_states(statements: list[Statement], name: str, marks: list[Keys]) -> Keys:
+    """The branches of what the claims measure at an endemic state, with those values on them."""
+    found: dict[Expr, list[Keys]] = {}
+    for statement in statements:
+        match statement.measure:
+            case Call("endemic", (Name() as subject, *_)) if (
+                statement.value and not statement.across
+            ):
+                found.setdefault(subject, []).append(_mark(statement, x=name, y=statement.value))
+    for shown, spots in found.items():
+        return {"kind": "equilibria", "show": show(shown), "marks": _marks(marks + spots)}
+    return {"kind": "equilibria"}
 
 
 def _followed(spec: ScenarioSpec, statement: Statement) -> tuple[str, str, Expr, list[str]]:
@@ -212,4 +244,7 @@ def _followed(spec: ScenarioSpec, statement: Statement) -> tuple[str, str, Expr,
     match measure:
         case Call("threshold" | "optimum" as kind, (Name(name), subject, low, high)):
             return name, kind, subject, [show(low), show(high)]
+        case Call("given", (least, _, Call("optimum", (Name(name), subject, low, high)))):
+            if least == subject:
+                return name, "min", subject, [show(low), show(high)]
     return "", "", measure, []

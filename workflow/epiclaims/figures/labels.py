@@ -13,13 +13,14 @@ from epiclaims.figures.text import font_of, literal, text_height, text_width, wr
 from epiclaims.model.run import Floats
 
 _MOST_OBSTACLES = 200
+_NO_RESULTS = ("mark", "baseline", "zero")
 
 
 def label_panel(ax: Axes, panel: Panel) -> None:
     """To be called once the axes have their size."""
     font = font_of("legend.fontsize")
     size = size_of(ax)
-    results = (e for e in panel.elements if e.role not in ("mark", "baseline", "zero"))
+    results = (e for e in panel.elements if e.role not in _NO_RESULTS or e.cells is not None)
     if not any(_has_values(e) for e in results if not e.behind):
         note = literal(wrap(f"No value: {panel.note}".rstrip(": "), size[0] - 8, font))
         ax.text(0.5, 0.5, note, font=font, color=GREY, ha="center", transform=ax.transAxes)
@@ -33,7 +34,7 @@ def label_panel(ax: Axes, panel: Panel) -> None:
     for text, x, y in labels:
         point = _in_points(ax, size, np.array([x]), np.array([y]))[0]
         if room and (np.isnan([x, y]) | ((point > -0.01) & (point < size + 0.01))).all():
-            text = wrap(text, 0.6 * size[0], font)
+            text = wrap(text, 0.8 * size[0], font)
             extent = text_width(text, font) + 1, text_height(text, font) - 1
             box = room.claim(box_at(*at, *extent) for at in _candidates(point, size, *extent))
             centre = np.reshape(box, (2, 2)).mean(axis=0)
@@ -85,6 +86,10 @@ def _occupancy(ax: Axes, panel: Panel, size: Floats) -> Occupancy:
         points = _in_points(ax, size, element.x, element.y)
         if element.shape == "rule":
             room.add_line(np.where(np.isnan(points), np.outer([0, 1], size), points))
+        elif element.shape == "bars":
+            zero = _in_points(ax, size, np.zeros(1), np.zeros(1))[0, 0]
+            for x, y in points[~np.isnan(points).any(axis=1)]:
+                room.add_box((min(x, zero), y - 2, max(x, zero), y + 2), 1)
         elif element.shape == "spot":
             room.add_box(box_at(points[0, 0], points[0, 1], 4, 4))
         elif element.look.width:

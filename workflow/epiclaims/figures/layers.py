@@ -229,6 +229,7 @@ def multiple_of(expr: Expr, scenario: Scenario) -> tuple[str, Expr] | None:
         case Op("*" | "/" as op, (left, right)):
             for part, rest in ((left, right), (right, left))[: 2 if op == "*" else 1]:
                 inner = multiple_of(part, scenario)
-                if inner and not is_series(rest, scenario) and inner[0] not in names(rest):
+                drawn = scenario.spec.vary and names(rest) - ({"N"} - scenario.spec.vary.keys())
+                if inner and not (drawn or is_series(rest, scenario) or inner[0] in names(rest)):
                     return inner[0], substitute(expr, {inner[0]: Number(1.0)})
     return None

@@ -9,7 +9,8 @@ from epiclaims.analysis.outcomes import Outcome
 from epiclaims.errors import InputError, suggest
 from epiclaims.figures.layers import Layer, LayerReader
 from epiclaims.model.expressions import Call, names, show, walk
-from epiclaims.model.scenario import Scenario, constant
+from epiclaims.model.scenario import Scenario
+from epiclaims.model.values import constant
 from epiclaims.study.figure_schema import KIND_KEYS, FigureSpec
 
 _STORED = {"distribution": "distributions", "lattice": "snapshots", "fit": "fit"}

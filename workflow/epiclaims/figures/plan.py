@@ -19,7 +19,7 @@ from epiclaims.figures.needs import (
     tornado_parameters,
 )
 from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, show, walk
-from epiclaims.model.scenario import constant
+from epiclaims.model.values import constant
 from epiclaims.study.figure_schema import FigureSpec, MarkSpec
 from epiclaims.study.load import Change
 from epiclaims.study.reader import Key
@@ -94,9 +94,8 @@ class Plan:
         return self.spec.panels == "size" and not self.split
 
     @property
-    def has_baseline(self) -> bool:
-        """Whether it is a what-if with room for its baseline, which coloured cells have not."""
-        return bool(self.changes) and self.spec.kind not in ("lattice", "map")
+    def has_cells(self) -> bool:
+        return self.spec.kind in ("lattice", "map")
 
     @property
     def own_legends(self) -> bool:

@@ -181,6 +181,8 @@ def _columns(count: int, bare: bool) -> int:
 def _panel_size(chart: Chart, page: float, rows: int, columns: int) -> tuple[float, float]:
     """About how large a panel will be. The layout engine has the last word."""
     width = page / columns - 6 if chart.bare else (page - 30) / columns - 16
+    if not chart.bare and (chart.panels[0].y.own or len({p.y.label for p in chart.panels}) > 2):
+        width = page / columns - 48  # each has its own ticks and label
     scale = rcParams["figure.figsize"][1] / 2.2
     if chart.aspect:
         tallest = min(190 * scale if rows == 1 else 135 * scale, _TALLEST / rows - 25)

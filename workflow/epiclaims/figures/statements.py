@@ -26,8 +26,11 @@ from epiclaims.model.values import literal
 from epiclaims.study.claim_schema import ClaimSpec
 from epiclaims.study.load import Study
 
-_LEVELS = ("max", "min", "average", "equilibrium", "endemic")
-_MOMENTS = ("argmax", "argmin", "crossing")
+_LEVELS = {
+    "max": "peak", "min": "lowest", "average": "average", "equilibrium": "equilibrium",
+    "endemic": "equilibrium",
+}  # fmt: skip
+_MOMENTS = {"argmax": "peak at", "argmin": "lowest at", "crossing": "crosses at"}
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class Reading:
     """Whether the measure is where the series ends up, so that one name does for both."""
     level: str | None = None
     """What the series is tested against, as in `first(I > 100)`."""
+    word: str = ""
+    """What the stated number is of the series: its `peak`."""
 
 
 def statements_of(study: Study) -> Iterator[Statement]:
@@ -126,16 +131,16 @@ def readings(statement: Statement) -> Iterator[Reading]:
         moment = value if anchor.name == "first" and anchor == measure else None
         for side, level, _ in compared(anchor.args[0]):
             if side != Name("t"):
-                yield Reading(_unwindowed(side), x=moment, level=level)
+                yield Reading(_unwindowed(side), x=moment, level=level, word="reached at")
     elif anchor.name in _MOMENTS:
         level = next((show(arg) for arg in anchor.args[1:] if _is_number(arg)), None)
-        yield Reading(
-            _unwindowed(anchor.args[0]), value if anchor == measure else None, level=level
-        )
+        moment = value if anchor == measure else None
+        yield Reading(_unwindowed(anchor.args[0]), moment, level=level, word=_MOMENTS[anchor.name])
     elif anchor.name in _LEVELS:
         settles = anchor.name in ("equilibrium", "endemic")
         if not (settles and anchor.args[1:]):  # one of several equilibria: see their own figure
-            yield Reading(_opened(measure, anchor), y=value, whole=settles)
+            word = _LEVELS[anchor.name] if settles or _rises_with(measure, anchor) else ""
+            yield Reading(_opened(measure, anchor), y=value, whole=settles, word=word)
     elif anchor.name in ("final", "at"):
         time = show(anchor.args[-1]) if anchor.name == "at" else "final(t)"
         yield Reading(_opened(measure, anchor), value and time, value, anchor.name == "final")
@@ -168,6 +173,13 @@ def _opened(expr: Expr, anchor: Call) -> Expr:
         opens = expr == anchor or (alike and expr.name not in ("max", "min", "average"))
         return _unwindowed(expr.args[0]) if opens else expr
     return replace(expr, args=tuple(_opened(arg, anchor) for arg in expr.args))
+
+
+def _rises_with(expr: Expr, anchor: Call) -> bool:
+    """Whether it is the anchor, or a multiple of it: the peak of S is no peak of `1 - max(S)`."""
+    return expr == anchor or (
+        isinstance(expr, Op) and expr.op in "*/" and anchor in expr.args[: 1 + (expr.op == "*")]
+    )
 
 
 def _unwindowed(expr: Expr) -> Expr:

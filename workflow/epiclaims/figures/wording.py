@@ -159,6 +159,9 @@ def formula(expr: Expr, within: int = 0) -> str:
         case "*", (left, right):
             fraction = isinstance(left, Op) and left.op == "/"
             text = formula(left, rank + fraction) + _times(left, right) + formula(right, rank + 1)
+        case "@", (left, right):
+            text = f"Σ{_THIN}{formula(left, rank)}{_THIN}{formula(right, rank)}"
+            return f"({text})" if within else text
         case "/", (left, right):
             text = f"{formula(left, rank)}{_THIN}/{_THIN}{formula(right, rank + 1)}"
         case op, (left, right):
@@ -211,9 +214,9 @@ def unit_of(expr: Expr, scenario: Scenario) -> str:
         case Name("t"):
             return time_unit(scenario)
         case Name(name) if plain_name(name) in (*model.compact.compartments, "N"):
-            return count_unit(scenario)
-        case Call("total", _):
-            return count_unit(scenario)
+            return count_unit(scenario, name)
+        case Call("total", (Name(flow),)):
+            return count_unit(scenario, [*re.findall(r"[^\W\d]\w*", flow), "N"][0])
         case Name(name) if name in model.derived:
             return unit_of(model.derived[name], scenario)
         case Call("prob", _):
@@ -231,15 +234,19 @@ def unit_of(expr: Expr, scenario: Scenario) -> str:
     return ""
 
 
-def count_unit(scenario: Scenario) -> str:
-    """What the compartments count: people, unless the study or the model says otherwise."""
-    spec = scenario.model.spec
+def count_unit(scenario: Scenario, name: str = "N") -> str:
+    """What a compartment counts: people, unless the study or the model says otherwise."""
+    spec, sets = scenario.model.spec, populations(scenario.model)
+    if not isinstance(spec.unit, str):
+        own = next((members for members in sets if plain_name(name) in members), set().union(*sets))
+        units = {unit for compartment, unit in spec.unit.items() if compartment in own}
+        return spec.unit.get(plain_name(name)) or (units.pop() if len(units) == 1 else NUMBER)
     if "unit" in spec.model_fields_set:
         return spec.unit
-    if len(populations(scenario.model)) > 1:
+    if len(sets) > 1:
         return NUMBER
-    whole = sum(scenario.runs[0].initial)
-    return SHARE if scenario.spec.traits.deterministic and abs(whole - 1) < 0.02 else spec.unit
+    start = scenario.runs[0].initial
+    return SHARE if abs(sum(start) - 1) < 0.02 and any(n % 1 for n in start) else spec.unit
 
 
 def populations(model: Model) -> list[set[str]]:

@@ -150,7 +150,7 @@ class FigureSpec(Strict):
         "central 95% (`quantiles`, the default with `vary`), or none.",
     )
     events: bool = Field(False, description="Draw a line at the time of each event.")
-    index: Annotated[Index, BeforeValidator(one_of(*get_args(Index)))] | None = Field(
+    index: Index | None = Field(
         None, description="What a `tornado` draws. Default: `prcc` with `vary`, else `elasticity`."
     )
     parameters: Several[Formula] = Field(

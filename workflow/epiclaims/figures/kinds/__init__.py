@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from epiclaims.figures.baseline import add_baseline, matched
+from epiclaims.figures.baseline import add_baseline, beside_baseline, matched
 from epiclaims.figures.chart import Chart
 from epiclaims.figures.kinds import curves, equilibria, fit, grids, planes, tornado
 from epiclaims.figures.plan import Plan
@@ -28,6 +28,8 @@ def chart_of(plan: Plan, baseline: Plan | None = None) -> Chart:
     if plan.by_size:
         plan = curves.split_by_size(plan)
     chart = kind(plan)
-    if baseline and plan.has_baseline:
+    if baseline and plan.has_cells:
+        return beside_baseline(chart, kind(baseline), plan)
+    if baseline:
         add_baseline(chart, kind(matched(baseline, plan)), plan)
     return chart

@@ -136,13 +136,10 @@ def new_panel(plan: Plan, planned: PanelPlan, x: str, y: str, tight: str = "") -
     for mark in planned.marks:
         if mark.of is None or mark.of in shown:
             add_mark(plan, panel, mark)
-    levels = [e.series for e in panel.elements if e.series and not np.isnan(e.y[0])]
-    if (
-        levels
-        and all(re.fullmatch(r"[\d.]+ ?%", label) for label in levels)
-        and spec.kind == "series"
-    ):
-        panel.y = replace(panel.y, percent=True)
+    levels = [mark.series for mark in panel.marked if mark.series and not np.isnan(mark.y[0])]
+    if levels and wording.STATED in panel.marks and spec.kind in ("series", "sweep"):
+        percent = all(re.search(r"\d ?%", label) for label in levels)  # as the paper has them
+        panel.y = replace(panel.y, percent=percent, margin=0.16)
     return panel
 
 

@@ -36,7 +36,7 @@ _OF_A_RUN = (*FUNCTIONS, "total", "integral")
 _FLAT = 50
 """A series this many times smaller than another is lost in its panel."""
 _MOST_EVENTS = 24
-_POINTS_OVER = 61
+_POINTS_OVER = 81
 _MOST_STEPS = 60
 _MOST_SAMPLES = 100
 _MOST_BARS = 500
@@ -56,6 +56,7 @@ def series(plan: Plan) -> Chart:
                 _add_spread(plan, planned, panel, trace, look)
             role = "mean" if ensemble else "value"
             panel.elements.append(element(trace, role, "line", look, outcome.run.times, values))
+        _close_in(plan, planned, panel)
         if plan.spec.events:
             _add_events(planned, panel)
         panels.append(panel)
@@ -99,6 +100,15 @@ def _cuts(peaks: list[float], most: int) -> tuple[int, ...]:
     return best
 
 
+def _close_in(plan: Plan, planned: PanelPlan, panel: Panel) -> None:
+    """Where stated values crowd into the start of a run, show just that."""
+    times, run = np.array([mark.x[0] for mark in panel.marked]), planned.traces[0].outcomes[0].run
+    if wording.STATED in panel.marks and len(times) > 2 and not (plan.x_range or plan.spec.log_x):
+        end = run.keep_from + 1.5 * (times.max() - run.keep_from)
+        if run.keep_from < end < run.until / 3:
+            panel.x = replace(panel.x, span=(run.keep_from, end))
+
+
 def _add_events(planned: PanelPlan, panel: Panel) -> None:
     """If they are few, and at the same times for every line."""
     outcomes = dict.fromkeys(trace.outcomes[0] for trace in planned.traces)
@@ -129,7 +139,7 @@ def _add_spread(plan: Plan, planned: PanelPlan, panel: Panel, trace: Trace, look
     outcome, times = trace.outcomes[0], trace.outcomes[0].run.times
     several = len({t.quantity.label for p in plan.panels for t in p.traces}) > 1
     hue = GREY if several or len({t.group for t in planned.traces}) > 1 else look.colour
-    runs = _single_runs(trace)
+    runs = {} if plan.changes else _single_runs(trace)  # they would pass for the baseline
     for number, values in runs.items():
         faint = Look(look.colour, 0.45, opacity=min(0.55, 1.1 / np.sqrt(len(runs))))
         panel.elements.append(element(trace, "sample", "line", faint, times, values, part=number))
@@ -203,9 +213,9 @@ def sweep(plan: Plan) -> Chart:
             look = looks.of(trace)
             if plan.over:
                 x = (np.geomspace if plan.spec.log_x else np.linspace)(*plan.over, _POINTS_OVER)
-                y = np.array(
-                    [varied(trace.outcomes[0], name, v, trace.expr, panel).value for v in x]
-                )
+                x = np.union1d(x, [e.x[0] for e in panel.marked if x[0] < e.x[0] < x[-1]])
+                outcome = trace.outcomes[0]
+                y = np.array([varied(outcome, name, at, trace.expr, panel).value for at in x])
                 panel.elements.append(element(trace, "value", "line", look, x, y))
                 continue
             outcomes = sorted(trace.outcomes, key=lambda outcome: outcome.point.get(name, 0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from epiclaims.errors import InputError, Undefined
 from epiclaims.figures import wording
-from epiclaims.figures.chart import Chart, Element, Look, Panel
+from epiclaims.figures.chart import Chart, Look, Panel
 from epiclaims.figures.kinds.common import element, finite, new_chart, new_panel, value_label
 from epiclaims.figures.looks import Looks
 from epiclaims.figures.palette import DASHES, GREY
@@ -14,7 +14,18 @@ from epiclaims.figures.plan import PanelPlan, Plan
 
 
 def equilibria(plan: Plan) -> Chart:
-    return new_chart(plan, [_panel(plan, planned) for planned in plan.panels])
+    assert plan.over
+    low, high = plan.over
+    panels = [_panel(plan, planned) for planned in plan.panels]
+    # Far beyond the last endemic state there is only a flat line to see.
+    endemic = [e for p in panels for e in p.elements if e.point.get("equilibrium") == "endemic"]
+    marks = [mark for panel in panels for mark in panel.marked] * bool(endemic)
+    end = np.nanmax(np.concatenate([[low], *(each.x for each in (*endemic, *marks))]))
+    free = not (plan.x_range or plan.changes or plan.spec.x or plan.spec.log_x)
+    if free and low < end < low + (high - low) / 2:
+        plan = replace(plan, over=(low, low + 1.3 * (end - low)))
+        panels = [_panel(plan, planned) for planned in plan.panels]
+    return new_chart(plan, panels)
 
 
 def _panel(plan: Plan, planned: PanelPlan) -> Panel:
@@ -26,7 +37,6 @@ def _panel(plan: Plan, planned: PanelPlan) -> Panel:
     panel = new_panel(plan, planned, x_label, value_label([t.quantity for t in planned.traces]))
     looks = Looks(plan, planned)
     panel.keys = {label: replace(look, dash=()) for label, look in looks.keys().items()}
-    endemic: list[Element] = []
     for trace in planned.traces:
         colour = looks.of(trace).colour
         try:
@@ -36,17 +46,10 @@ def _panel(plan: Plan, planned: PanelPlan) -> Panel:
                 x = branch.evaluate(across.expr) if across else branch.values
                 y = branch.evaluate(trace.expr)
                 line = element(trace, role, "line", look, finite(x), finite(y), part=part)
-                panel.elements.append(line)
-                endemic += [line] * branch.endemic
+                state = "endemic" if branch.endemic else "disease-free"
+                panel.elements.append(replace(line, point={**line.point, "equilibrium": state}))
                 key = look if len(planned.traces) == 1 else replace(look, colour=GREY)
                 panel.keys[role.capitalize()] = key
         except (InputError, Undefined) as reason:
             panel.note = getattr(reason, "cause", str(reason))
-    if endemic and not (plan.x_range or plan.changes or across or plan.spec.log_x):
-        # Far beyond the last endemic state there is only a flat line to see.
-        marks = [e for e in panel.elements if e.role == "mark"]
-        low, high = plan.over
-        end = np.nanmax(np.concatenate([element.x for element in (*endemic, *marks)]))
-        if low < end < low + (high - low) / 2:
-            panel.x = replace(panel.x, span=(low, low + 1.3 * (end - low)))
     return panel

@@ -12,6 +12,7 @@ from epiclaims.figures.looks import hue_of
 from epiclaims.figures.palette import GREY, INK, spare_colours
 from epiclaims.figures.plan import PanelPlan, Plan
 from epiclaims.model.expressions import Name
+from epiclaims.study.fit_schema import FitSpec
 
 _DATA = Look(INK, 0, marker="o", size=3.4)
 _ZERO = Element("zero", "rule", Look(GREY, 0.6), np.array([np.nan]), np.zeros(1))
@@ -26,9 +27,14 @@ def fit(plan: Plan) -> Chart:
         for column, text in spec.observe.items()
         for panel in _pair(plan, planned, column, text)
     ]
-    if len({panel.keys["Fitted model"] for panel in panels if panel.keys}) > 1:
-        panels[0].keys["Fitted model"] = Look(GREY)
+    if len({panel.keys[_name(spec)] for panel in panels if panel.keys}) > 1:
+        panels[0].keys[_name(spec)] = Look(GREY)
     return Chart(panels, plan.spec.columns)
+
+
+def _name(spec: FitSpec | None) -> str:
+    """Overrides may have left nothing to fit."""
+    return "Fitted model" if spec and spec.parameters else "Model"
 
 
 def _pair(plan: Plan, planned: PanelPlan, column: str, text: str) -> tuple[Panel, Panel]:
@@ -52,7 +58,7 @@ def _pair(plan: Plan, planned: PanelPlan, column: str, text: str) -> tuple[Panel
     name = column.replace("_", " ")
     label = wording.with_unit(wording.capital(name) if len(name) > 2 else name, unit)
     panel = new_panel(plan, planned, time_label(scenario), label)
-    panel.keys = {"Data": _DATA, "Fitted model": curve}
+    panel.keys = {"Data": _DATA, _name(scenario.spec.fit): curve}
     dots = replace(_DATA, size=3.4 if len(rows["time"]) <= 60 else 2.0)
     panel.elements += [
         Element("fitted", "line", curve, x, y, *about),

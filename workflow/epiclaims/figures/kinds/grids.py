@@ -1,5 +1,6 @@
 """The kinds that colour cells: a lattice's sites, and a measure over two swept names."""
 
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -47,6 +48,10 @@ def parameter_map(plan: Plan) -> Chart:
         (trace,) = planned.traces
         panel = new_panel(plan, planned, x_label, y_label, tight="xy")
         x, y, cells = _on_grid(plan, trace, trace.quantity.expr, panel)
+        if len(x) == 1:  # an override has pinned it, and the cells' width means nothing
+            panel.x = replace(panel.x, ticks=(x[0],))
+        if len(y) == 1:
+            panel.y = replace(panel.y, ticks=(y[0],))
         categories = dict(zip(plan.spec.categories, REGIONS, strict=False))
         panel.scale = Scale(trace.quantity.axis_label, categories)
         if categories:

@@ -24,7 +24,7 @@ def _panel(plan: Plan, planned: PanelPlan) -> Panel:
     traces, index = planned.traces, index_of(plan.spec, plan.layers[0].scenario)
     words = {trace.quantity.words for trace in traces}
     label = wording.capital(wording.INDICES[index]) + (
-        f" of {words.pop()}" if len(words) == 1 else ""
+        f" {'with' if index == 'prcc' else 'of'} {words.pop()}" if len(words) == 1 else ""
     )
     panel = new_panel(plan, planned, label, "")
     found = [
@@ -40,6 +40,7 @@ def _panel(plan: Plan, planned: PanelPlan) -> Panel:
     rows = [plan.parameters[position] for position in order]
     panel.y = Axis(plan.spec.y_label, categories=tuple(map(wording.symbol, rows)), own=True)
 
+    panel.x = replace(panel.x, margin=0.07 * any(mark.label for mark in planned.marks))
     looks, breadth = Looks(plan, planned), 0.72 / len(traces)
     panel.keys = {name: _filled(look) for name, look in looks.keys().items()}
     offsets = (np.arange(len(traces)) - (len(traces) - 1) / 2) * breadth
