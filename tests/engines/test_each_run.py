@@ -121,20 +121,24 @@ def test_watching_changes_no_trajectory():
     ).all()
 
 
-@pytest.mark.parametrize("entries", [2**22, 10])
-def test_a_sketch_gives_order_statistics_in_any_grouping(entries, monkeypatch):
-    monkeypatch.setattr(tally_sketch, "MOST_ENTRIES", entries)
-    values = np.random.default_rng(1).normal(size=(500, 4)) * [1, 1e-9, 1e9, 1]
-    values[:, 3] = np.where(values[:, 3] > 0, np.inf, np.round(values[:, 3]))
-    whole, merged, part = Sketch(), Sketch(), Sketch()
-    whole.add(values), merged.add(values[90:]), part.add(values[:90]), merged.merge(part)
-    ordered = np.sort(values, axis=0)
+@pytest.mark.parametrize("block", [2**21, 1])
+def test_a_sketch_gives_order_statistics_and_moments_in_any_grouping(block, monkeypatch):
+    monkeypatch.setattr(tally_sketch, "BLOCK_VALUES", block)
+    values = np.random.default_rng(1).normal(size=(3000, 4)) * [1, 1e-9, 1e9, 0] + [0, 0, 0, 0.1]
+    whole, merged, part = (Sketch(4, 32) for _ in range(3))
+    whole.add(0, values), merged.add(1300, values[1300:]), merged.add(0, values[:90])
+    part.add(90, values[90:1300]), merged.merge(part)
+    ordered, slack = np.sort(values, axis=0), 40 * (block == 1)
     for level in (0.1, 0.75):
-        value, low, high = whole.interval(level, 500)
-        assert np.array_equal([value, low, high], merged.interval(level, 500))
-        assert value == pytest.approx(
-            ordered[int(500 * level) - 1], rel=1e-7 if entries > 10 else 0.1
-        )
-        below, above = stats.binom(500, level).ppf([0.00135, 0.99865]).astype(int)
+        value, low, high = whole.interval(level, 3000)
+        assert np.array_equal([value, low, high], merged.interval(level, 3000))
+        rank = round(3000 * level) - 1
+        assert (ordered[rank - slack] <= value).all() and (value <= ordered[rank + slack]).all()
+        below, above = stats.binom(3000, level).ppf([0.00135, 0.99865]).astype(int)
         assert (low <= ordered[below - 1]).all() and (high >= ordered[above]).all()
-    assert (whole.interval(0.995, 500)[2] == np.inf).all()
+    assert (whole.interval(0.9995, 3000)[2] == np.inf).all()
+    mean, sd, batches = whole.statistics(np.ones(32))
+    assert np.array_equal(batches, merged.statistics(np.ones(32))[2])
+    assert mean == pytest.approx(values.mean(axis=0), rel=1e-11, abs=0) and sd[3] == 0
+    assert sd[:3] == pytest.approx(values.std(axis=0, ddof=1)[:3], rel=1e-12, abs=0)
+    assert batches[0, 5] == pytest.approx(values[5::32].mean(axis=0))

@@ -113,6 +113,7 @@ class Board:
         first = self.member * draws.WORDS
         self._stream = [code.variable(recorder.streams[first + w]) for w in range(draws.WORDS)]
         self.clock = code.variable(recorder.clocks[self.member])
+        self._due = code.variable(0.0, REAL)  # the clock before which there is nothing to record
         self._rounds, self._exit = code.variable(0), code.label()
         wanted = code.array(WHOLE, layout.compartments)
         with code.each(layout.compartments) as index:
@@ -179,13 +180,17 @@ class Board:
                 self.counts[index] += flow.equals(counted).bits()
 
     def depart(self, clock: Value) -> None:
-        self.recorder.depart(self.member, clock, self.state, self.code.constant(True, TRUTH))
+        with self.code.when(clock >= self._due.value):
+            self.recorder.depart(self.member, clock, self.state, self.code.constant(True, TRUTH))
 
     def arrive(self, clock: Value, stepped: bool = True) -> None:
         """Set the clock, and leave the kernel if the trajectory stops there."""
         self.clock.set(clock)
         moved = self.code.constant(stepped, TRUTH)
-        self.code.jump(self._exit, self.recorder.arrive(self.member, clock, self.state, moved))
+        with self.code.when(clock >= self._due.value):
+            self.code.jump(self._exit, self.recorder.arrive(self.member, clock, self.state, moved))
+            if self.watch.idle:
+                self._due.set(self.recorder.next_output(self.member))
 
     def poll(self) -> Value:
         """Count a round of the main loop, and return now and then if asked to stop."""

@@ -76,12 +76,14 @@ class LatticeSampler(Sampler):
             shared = np.empty((1 + lists, self._sites), np.int32)
             chunk.scratch.update(arrays=(np.zeros(lists, np.int64), counts, words, shared))
         sizes, counts, words, shared = chunk.scratch["arrays"]
-        addresses = [a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments]
+        first, tables, lists_of_sites = map(
+            _addresses, (arguments, [*layout.tables, sizes], [shared[0], shared[1:]])
+        )
         for member in members.tolist():
             slots = self._no_slots if chunk.first + member else self._slots
             self._kernel(
-                *addresses, member, self._side, *layout.tables, sizes, counts[member],
-                words[member], shared[0], shared[1:], slots, self._snapshots,
+                *first, member, self._side, *tables, counts[member], words[member],
+                *lists_of_sites, slots, self._snapshots,
                 *self._inputs(tuple(chunk.batch.parameters[member].tolist())),
             )  # fmt: skip
             if report[0] or chunk.stop[0]:
@@ -106,6 +108,11 @@ class LatticeSampler(Sampler):
         if rate < 0:
             what = f"negative, {rate:.6g} for one site,"
         return InputError(f"the rate of {flow.label} becomes {what} {when}", flow.place)
+
+
+def _addresses(arguments: list[Any]) -> list[Any]:
+    """Found once for many calls, since that takes longer than a small lattice does."""
+    return [each.ctypes.data if isinstance(each, np.ndarray) else each for each in arguments]
 
 
 def _snapshot_table(run: Run, side: int, snapshots: NDArray[np.uint8]) -> Table:

@@ -18,7 +18,7 @@ from epiclaims.engines.master.rates import Rates
 from epiclaims.errors import InputError
 from epiclaims.model.events import Change
 from epiclaims.model.expressions import Expr
-from epiclaims.model.intervals import interior, surge_times, switch_times
+from epiclaims.model.intervals import breakpoints, interior
 from epiclaims.model.run import Floats, Run
 
 Visit = Callable[[int, dict[str, Any]], None]
@@ -71,7 +71,9 @@ class Walk:
         parameters = self._values | (memory.open_at(start) if memory else {})
         del parameters["t"]
         rates = Rates(distribution.run, parameters, start, end, self._integrands)
-        for right, smooth in _pieces(rates):
+        cuts = breakpoints(rates.program, parameters, start, end, self._run.place("model"))
+        for left, right in pairwise(cuts):
+            smooth = interior(left, right)
             while times[self._row] <= right and times[self._row] < end * (1 - 1e-14):
                 distribution.advance(rates, float(times[self._row]), smooth)
                 self._visit_row()
@@ -137,19 +139,3 @@ class Walk:
             if (states != distribution.states).any():
                 distribution.replace(states, distribution.chances)
             distribution.forget_rates()
-
-
-def _pieces(rates: Rates) -> list[tuple[float, tuple[float, float]]]:
-    """The end of each stretch with no switch or hidden surge, and where its rates may be read."""
-    program, parameters, start, end = rates.program, rates.parameters, rates.start, rates.end
-    if "t" not in program.inputs:
-        return [(end, (start, end))]
-    switches = switch_times(program, parameters, start, end, rates.run.place("model"))
-    stretches = [
-        (right, interior(left, right)) for left, right in pairwise([start, *switches, end])
-    ]
-    return [
-        (cut, smooth)
-        for right, smooth in stretches
-        for cut in (*surge_times(program, parameters, *smooth), right)
-    ]

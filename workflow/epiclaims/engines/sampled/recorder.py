@@ -157,7 +157,8 @@ class Recorder:
 
     def _write_rows(self, member: Value, due: Callable[[Value], Value], state: State) -> None:
         """Write `state` to each further row whose clock is `due`."""
-        watch, row = self.watch, self._rows.at(member)
+        watch, row = self.watch, self.code.variable(self._rows[member])
+        path = member * self._stride
         with self.code.loop() as leave_if:
             index = row.value
             leave_if(~due(self._output_clocks[index]))
@@ -167,11 +168,12 @@ class Recorder:
             doubles += self.parameters(member, watch.own).values()
             words = [counts[name].cast("fptosi", WHOLE) for name in watch.counts]
             words += [value.cast("bitcast", WHOLE) for value in doubles]
-            first = member * self._stride + index * watch.width
+            first = path + index * watch.width
             for column, word in enumerate(words):
                 self._paths[first + column] = word
             self._on_row(index)
             row.set(index + 1)
+        self._rows[member] = row.value
 
     def _see(self, member: Value, time: Value, state: State) -> None:
         """Read the state that a trajectory has at some time."""

@@ -40,8 +40,8 @@ return anything at once when `stop[0]` is no longer 0."""
 class _Statistics:
     """The moments and the extremes of each of some cells."""
 
-    def __init__(self, batches: int, cells: int) -> None:
-        self.moments = Moments(batches, cells)
+    def __init__(self, moments: Moments | Sketch, cells: int) -> None:
+        self.moments: Any = moments
         self.least, self.greatest = np.full(cells, np.inf), np.full(cells, -np.inf)
 
     def add(self, first: int, values: NDArray[Any], ends: Any = None) -> None:
@@ -80,12 +80,14 @@ class Tally:
         self.scalars: dict[str, float] = {}
         self.rounding = Rounding()
         self._sizes = np.zeros(batches, np.int64)
-        self._rows = _Statistics(batches, times * width)
+        cells, counted = times * width, not run.spec.traits.deterministic
+        # Counts have exact sums and histograms. A sketch of real values gives both statistics.
+        self._spread = Histograms(cells, QUANTILE_BINS) if counted else Sketch(cells, batches)
+        moments = self._spread if isinstance(self._spread, Sketch) else Moments(batches, cells)
+        self._rows = _Statistics(moments, cells)
         self._observed: dict[str, _Statistics] = {}
-        self._spread: Histograms | Sketch = (
-            Sketch() if run.spec.traits.deterministic else Histograms(times * width, QUANTILE_BINS)
-        )
-        self._sketches = {text: Sketch() for text, _ in run.requests.quantiles}
+        self._ordered = {text for text, _ in run.requests.quantiles}
+        self._sketches: dict[str, Sketch] = {}
         self._distributions = Histograms(len(run.distributions) * width, DISTRIBUTION_BINS)
         self._paths: dict[int, NDArray[Any]] = {}
 
@@ -109,18 +111,17 @@ class Tally:
             return
         batches, cells = len(self._sizes), np.ascontiguousarray(columns).reshape(count, -1)
         self._sizes += np.bincount(np.arange(first, first + count) % batches, minlength=batches)
-        self._spread.add(cells)
-        spread = self._spread
-        self._rows.add(
-            first, cells, (spread.low, spread.high) if isinstance(spread, Histograms) else None
-        )
+        if isinstance(self._spread, Histograms):
+            self._spread.add(cells)
+            self._rows.add(first, cells, (self._spread.low, self._spread.high))
+        else:
+            self._rows.add(first, cells)
         if run.distributions:
             self._distributions.add(columns[:, list(run.distributions)].reshape(count, -1))
         if first < run.spec.trajectories:
             self._paths[first] = columns[: run.spec.trajectories - first].copy()
         for index, name in enumerate(run.model.reported):
-            if name in self._sketches:
-                self._sketches[name].add(columns[:, :, index])
+            self._order(name, first, columns[:, :, index])
         self._observe(run, first, observed)
 
     def merge(self, other: Tally) -> None:
@@ -132,8 +133,9 @@ class Tally:
         for text, theirs in other._observed.items():
             self._statistics(text, len(theirs.least)).merge(theirs)
         for text, sketch in other._sketches.items():
-            self._sketches[text].merge(sketch)
-        self._spread.merge(other._spread)  # type: ignore[arg-type]
+            self._sketches.setdefault(text, Sketch(sketch.cells)).merge(sketch)
+        if isinstance(self._spread, Histograms) and isinstance(other._spread, Histograms):
+            self._spread.merge(other._spread)
         self._distributions.merge(other._distributions)
         self._paths |= other._paths
 
@@ -141,7 +143,9 @@ class Tally:
         names, samples = [*run.model.reported], self.samples
         shape = (len(run.times), len(names))
         mean, sd, batches = self._rows.summary(self._sizes)
-        quantiles = self._spread.quantiles(QUANTILES.values(), samples)
+        quantiles = np.where(
+            np.isnan(mean), np.nan, self._spread.quantiles(QUANTILES.values(), samples)
+        )
         columns = {"mean": mean, "sd": sd, **dict(zip(QUANTILES, quantiles, strict=True))}
         solution = Solution(
             {name: column.reshape(shape) for name, column in columns.items()},
@@ -171,14 +175,17 @@ class Tally:
 
     def _statistics(self, text: str, cells: int) -> _Statistics:
         if text not in self._observed:
-            self._observed[text] = _Statistics(len(self._sizes), cells)
+            self._observed[text] = _Statistics(Moments(len(self._sizes), cells), cells)
         return self._observed[text]
 
     def _observe(self, run: Run, first: int, observed: Iterable[Floats]) -> None:
         for text, values in zip(run.requests.observables, observed, strict=False):
             self._statistics(text, values.shape[1]).add(first, values)
-            if text in self._sketches:
-                self._sketches[text].add(values)
+            self._order(text, first, values)
+
+    def _order(self, text: str, first: int, values: NDArray[Any]) -> None:
+        if text in self._ordered:
+            self._sketches.setdefault(text, Sketch(values.shape[1])).add(first, values)
 
     def _add_series(self, run: Run, solution: Solution) -> None:
         found = {t: self._observed[t].summary(self._sizes) for t in run.requests.observables}

@@ -1,121 +1,154 @@
-"""The order statistics of real values in each of some cells, in bounded memory.
+"""The order statistics and moments of real values in each of some cells, in little memory.
 
-It keeps each distinct (cell, value) with its count. A value is cut to 29 binary digits, and to
-fewer if there are too many distinct ones. That depends only on the set of values, so sketches
-merge in any order to the same result.
+Runs are summarised in blocks by their numbers, and neighbouring summaries are joined in pairs, as
+in a binary tree. The tree is the same however the runs arrive, and so is the result. A summary
+keeps one block's worth of values: a join sorts those of its two halves and keeps every second.
 """
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epiclaims.engines.sampled.tally_moments import Integers
 from epiclaims.engines.solution import TAIL
 from epiclaims.model.run import Floats
 
-MOST_ENTRIES = 2**22
-# A key is a cell and then 41 bits: _ZERO, plus or minus the leading bits of a value's size.
-_CUT, _VALUE_BITS = 23, 41
-_ZERO = 1 << (_VALUE_BITS - 1)
+BLOCK_VALUES = 2**20
+_SMALLEST_BLOCK = 128
+
+
+class _Moments(NamedTuple):
+    """By (batch, cell)."""
+
+    counts: Floats
+    mean: Floats
+    scatter: Floats
+    """The sum of the squared distances from the mean."""
+
+    @classmethod
+    def of(cls, first: int, values: Floats, batches: int) -> _Moments:
+        found = cls(np.zeros((batches, 1)), *np.zeros((2, batches, values.shape[1])))
+        for start in range(min(batches, len(values))):
+            # Measured from one of the values, a constant has exactly no spread.
+            batch, offsets = (first + start) % batches, values[start::batches] - values[start]
+            offsets -= (shift := offsets.mean(axis=0))
+            found.counts[batch], found.mean[batch] = len(offsets), values[start] + shift
+            found.scatter[batch] = np.einsum("rc,rc->c", offsets, offsets)
+        return found
+
+    def joined(self, other: _Moments) -> _Moments:
+        counts, gap = self.counts + other.counts, other.mean - self.mean
+        share = other.counts / np.maximum(counts, 1)
+        scatter = self.scatter + other.scatter + gap**2 * self.counts * share
+        return _Moments(counts, self.mean + gap * share, scatter)
 
 
 class Sketch:
-    def __init__(self) -> None:
-        self._keys, self._counts = np.zeros(0, np.uint64), np.zeros(0, np.int64)
-        self._pending: list[tuple[NDArray[np.uint64], Integers]] = []
-        self._dropped = 0
-        """How many further bits are cut from each value."""
-        self._ones: Any = 0
-        """By cell, each bit that was 1 in some value."""
-        self._undefined: Any = False
+    def __init__(self, cells: int, batches: int = 0) -> None:
+        """Moments are kept only if there are `batches`."""
+        self._block = max(1 << (BLOCK_VALUES // cells).bit_length() >> 1, _SMALLEST_BLOCK)
+        self.cells, self._batches = cells, batches
+        self._loose: dict[int, dict[int, Floats]] = {}
+        """For each block that is not yet whole, rows of (run, cell) by their first run."""
+        self._tree: dict[tuple[int, int], tuple[Floats, _Moments]] = {}
+        """By height and position, sorted values by (cell, rank), and moments."""
+        self._undefined = np.zeros(cells, bool)
 
-    def add(self, values: NDArray[Any]) -> None:
+    def add(self, first: int, values: NDArray[Any]) -> None:
         """Add rows of (run, cell)."""
-        values = np.array(values, float)
-        self._undefined = self._undefined | np.isnan(values).any(axis=0)
-        bits = np.abs(np.nan_to_num(values, posinf=np.inf, neginf=-np.inf)).view(np.int64)
-        self._ones = self._ones | np.bitwise_or.reduce(bits, axis=0)
-        keys = (_ZERO + np.where(values < 0, -(bits >> _CUT), bits >> _CUT)).astype(np.uint64)
-        keys |= np.arange(values.shape[1], dtype=np.uint64) << np.uint64(_VALUE_BITS)
-        self._pending.append(np.unique(keys, return_counts=True))
-        if sum(len(keys) for keys, _ in self._pending) > max(len(self._keys), 2**16):
-            self._compact()
+        self._undefined |= np.isnan(values).any(axis=0)
+        while len(values):
+            block, offset = divmod(first, self._block)
+            piece, values = np.split(values, [self._block - offset])
+            pieces = self._loose.setdefault(block, {})
+            pieces[first], first = np.array(piece, float), first + len(piece)
+            if sum(map(len, pieces.values())) == self._block:
+                whole = _in_order(self._loose.pop(block))
+                self._insert(0, block, _sorted([whole.T]), self._moments(0, whole))
 
     def merge(self, other: Sketch) -> None:
-        self._pending += [*other._pending, (other._keys, other._counts)]
-        self._dropped = max(self._dropped, other._dropped)
-        self._ones = self._ones | other._ones
-        self._undefined = self._undefined | other._undefined
-        self._compact()
+        self._undefined |= other._undefined
+        for (height, position), summary in other._tree.items():
+            self._insert(height, position, *summary)
+        for pieces in other._loose.values():
+            for first, values in pieces.items():
+                self.add(first, values)
+
+    def statistics(self, sizes: NDArray[Any]) -> tuple[Floats, Floats, Floats]:
+        """As `Moments.statistics`."""
+        parts = [self._tree[key][1] for key in sorted(self._tree)]
+        parts += [self._moments(min(p), _in_order(p)) for _, p in sorted(self._loose.items())]
+        with np.errstate(all="ignore"):
+            counts, means, scatter = (part[sizes > 0] for part in reduce(_Moments.joined, parts))
+            mean = means[0] + (counts * (means - means[0])).sum(axis=0) / counts.sum()
+            scatter = scatter + counts * (means - mean) ** 2
+            sd = np.sqrt(scatter.sum(axis=0) / max(counts.sum() - 1, 1))
+        return mean, sd, np.array([means, scatter / counts])
 
     def quantiles(self, levels: Iterable[float], samples: int) -> list[Floats]:
         """For each level, each cell's least value with that share of samples at or below it."""
-        return [self._middle(*self._ranked(rank_of(level, samples), samples)) for level in levels]
+        return self._ranked([rank_of(level, samples) for level in levels])
 
-    def interval(self, level: float, samples: int) -> tuple[Floats, Floats, Floats]:
+    def interval(self, level: float, samples: int) -> list[Floats]:
         """A quantile, and the order statistics that enclose the true one, whatever the law."""
         from scipy.special import bdtr
 
-        def first_count(chance: float) -> int:
-            """The least number of samples below the true quantile whose CDF reaches `chance`."""
+        def count_at(chance: float) -> int:
+            """A quantile of the number of samples that lie below the true one."""
             return bisect_left(range(samples), chance, key=lambda k: bdtr(k, samples, level))
 
-        (value,), endless = self.quantiles([level], samples), np.full(self._undefined.shape, np.inf)
-        below, above = first_count(TAIL), first_count(1 - TAIL) + 1
-        low = self._ranked(below, samples)[0] if below >= 1 else -endless
-        high = self._ranked(above, samples)[1] if above <= samples else endless
-        return value, low, high
+        # Each join can move a rank by the weight of one of its values.
+        slack = sum(height << height >> 1 for height, _ in self._tree)
+        low, high = count_at(TAIL) - slack, count_at(1 - TAIL) + 1 + slack
+        found = self._ranked([rank_of(level, samples), max(low, 1), min(high, samples)])
+        found[1][:] = found[1] if low >= 1 else -np.inf
+        found[2][:] = found[2] if high <= samples else np.inf
+        return found
 
-    def _ranked(self, rank: int, samples: int) -> tuple[Floats, Floats]:
-        """Bounds on each cell's value of some rank, counted from 1."""
-        self._compact()
-        wanted = np.arange(len(self._undefined)) * samples + rank
-        signed = self._signed(self._keys[np.searchsorted(np.cumsum(self._counts), wanted)])
-        cut = (1 << (_CUT + self._dropped)) - 1
-        near = np.abs(signed) << _CUT
-        far = np.where(np.isinf(near.view(float)) | (near == 0), near, near | (cut & self._ones))
-        ends = np.sort(np.sign(signed) * np.array([near, far]).view(float), axis=0) + 0.0
-        return np.where(self._undefined, np.nan, ends[0]), np.where(
-            self._undefined, np.nan, ends[1]
-        )
+    def _moments(self, first: int, values: Floats) -> _Moments:
+        with np.errstate(all="ignore"):
+            return _Moments.of(first, values, self._batches)
 
-    @staticmethod
-    def _middle(low: Floats, high: Floats) -> Floats:
-        """Without the digits that the cut has made meaningless."""
-        middle = np.array([float(f"{value:.8g}") for value in (low / 2 + high / 2).tolist()])
-        return np.where(low == high, low, middle)
+    def _insert(self, height: int, position: int, values: Floats, moments: _Moments) -> None:
+        while sibling := self._tree.pop((height, position ^ 1), None):
+            with np.errstate(all="ignore"):
+                moments = sibling[1].joined(moments) if position % 2 else moments.joined(sibling[1])
+            height, position = height + 1, position // 2
+            values = _sorted([values, sibling[0]])[:, (height + position) % 2 :: 2].copy()
+        self._tree[height, position] = values, moments
 
-    @staticmethod
-    def _signed(keys: NDArray[np.uint64]) -> Integers:
-        return (keys & np.uint64(2 * _ZERO - 1)).astype(np.int64) - _ZERO
-
-    def _compact(self) -> None:
-        if not self._pending:
-            return
-        keys, counts = map(
-            np.concatenate, zip((self._keys, self._counts), *self._pending, strict=True)
-        )
-        order = np.argsort(keys, kind="stable")
-        keys, counts, self._pending = keys[order], counts[order], []
-        while keys.size:
-            signed = self._signed(keys)
-            keys = keys - (np.sign(signed) * (np.abs(signed) % (1 << self._dropped))).astype(
-                np.uint64
-            )
-            starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
-            keys, counts = keys[starts], np.add.reduceat(counts, starts)
-            if len(keys) <= max(MOST_ENTRIES, 64 * len(self._undefined)) or self._dropped == 29:
-                break
-            self._dropped += 1
-        self._keys, self._counts = keys, counts
+    def _ranked(self, ranks: Sequence[int]) -> list[Floats]:
+        """Each cell's values of some ranks, counted from 1."""
+        parts = [(values, 1 << height) for (height, _), (values, _) in self._tree.items()]
+        parts += [(piece.T, 1) for pieces in self._loose.values() for piece in pieces.values()]
+        weights = np.concatenate([np.full(values.shape[1], weight) for values, weight in parts])
+        found = np.empty((len(ranks), self.cells))
+        step = max(2**18 // len(weights), 1)
+        for cells in (slice(start, start + step) for start in range(0, found.shape[1], step)):
+            values = np.hstack([part[cells] for part, _ in parts])
+            order, rows = np.argsort(values, axis=1), np.arange(len(values))
+            below = np.cumsum(weights[order], axis=1)
+            for row, rank in zip(found, ranks, strict=True):
+                row[cells] = values[rows, order[rows, (below >= rank).argmax(axis=1)]]
+        return list(np.where(self._undefined, np.nan, found + 0.0))
 
 
 def rank_of(level: float, samples: int) -> int:
     return math.ceil(Fraction(str(level)) * samples)
+
+
+def _in_order(pieces: dict[int, Floats]) -> Floats:
+    return np.concatenate([pieces[first] for first in sorted(pieces)])
+
+
+def _sorted(parts: list[Floats]) -> Floats:
+    values = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)))
+    np.concatenate(parts, axis=1, out=values).sort(axis=1)
+    return values
