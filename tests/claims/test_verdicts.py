@@ -4,7 +4,7 @@ import pytest
 
 import epiclaims
 from epiclaims import InputError
-from epiclaims.claims.numbers import literal
+from epiclaims.model.values import literal
 from epiclaims.study.overrides import Override, override_study
 from support import single, study_of
 
@@ -148,11 +148,19 @@ def test_only_a_real_change_makes_a_what_if(value, what_if):
     assert result.computed == 100 * (1 - float(value))
 
 
-def test_overriding_a_swept_name_moves_the_point_that_claims_pick():
-    claim = {"where": {"k": 0.5}, "measure": "at(I, 1)", "equals": 50}
-    changed = override_study(study(claim, sweep={"k": [0.1, 0.5]}), [Override("test.k", "0.3")])
-    assert epiclaims.check(changed)[0].computed == 70
-    assert "sweep" in changed.changes[0].note
+def test_a_what_if_has_its_baseline_and_leaves_claims_on_other_values_unjudged():
+    swept = study(
+        {"where": {"k": 0.5}, "measure": "at(I, 1)", "equals": 50},
+        {"where": {"k": 0.1}, "measure": "at(I, 1)", "equals": 90},
+        {"across": "min", "measure": "at(I, 1)", "equals": 50},
+        {"holds": "at(I, 1) > 60"},
+        sweep={"k": [0.1, 0.5]},
+    )
+    other, same, across, everywhere = epiclaims.check(override_study(swept, [Override("k", "0.1")]))
+    assert (other.verdict, other.pinned, other.baseline.computed) == ("inconclusive", True, 50)
+    assert other.note == "it is about k = 0.5, and the what-if sets k = 0.1"
+    assert (same.verdict, same.computed, across.pinned) == ("confirmed", 90, True)
+    assert (everywhere.baseline.verdict, everywhere.verdict) == ("refuted", "confirmed")
 
 
 class TestMonteCarlo:

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
+import numpy as np
+
 from epiclaims.model.expressions import Expr, Name, Number, Op
 from epiclaims.model.run import Run
 from epiclaims.model.scenario import Scenario
@@ -13,11 +15,15 @@ Weights = Mapping[str, float]
 
 def is_conserved(weights: Weights, scenario: Scenario) -> bool:
     """Whether every flow and every event keeps a weighted sum as it is."""
-    names = scenario.model.compartments
     for flow in scenario.model.flows:
         terms = [weights.get(name, 0.0) * count for name, count in flow.net.items()]
         if abs(sum(terms)) > 1e-14 * sum(map(abs, terms)):
             return False
+    return _events_keep(weights, scenario)
+
+
+def _events_keep(weights: Weights, scenario: Scenario) -> bool:
+    names = scenario.model.compartments
     for change in scenario.schedule.changes:
         if any(weights.get(name) for name in change.sets):
             return False
@@ -26,6 +32,18 @@ def is_conserved(weights: Weights, scenario: Scenario) -> bool:
             if weights.get(names[move.source], 0.0) != target:
                 return False
     return True
+
+
+def births_match_deaths(scenario: Scenario) -> bool:
+    """Whether the rates keep the number of individuals constant, whatever the parameters."""
+    model, counted = scenario.model, dict.fromkeys(scenario.model.individuals, 1.0)
+    if not scenario.spec.traits.deterministic or not _events_keep(counted, scenario):
+        return False
+    draw = np.random.default_rng(0).uniform
+    values = {name: np.exp(draw(-7, 7, 64)) for name in sorted(model.rate_program.inputs)}
+    gains = [sum(n for name, n in flow.net.items() if name in counted) for flow in model.flows]
+    terms = np.broadcast_arrays(*map(np.multiply, gains, model.rate_program.evaluate(values)))
+    return bool((np.abs(np.sum(terms, axis=0)) <= 1e-14 * np.abs(terms).sum(axis=0)).all())
 
 
 def conserved_terms(expr: Expr, run: Run) -> list[float] | None:

@@ -189,6 +189,9 @@ class Estimate:
             return self
         if not abs(self.values[last]) <= max(GRADUAL * self.noise[last], 1e-280):
             return self
+        near = clear[np.abs(self.values[clear]) <= GRADUAL * self.noise[last]]
+        if len(set(np.sign(self.values[near[near > last // 2]]))) > 1:  # it swings about 0
+            return self
         tail = np.arange(len(self.values)) > last
         least = math.copysign(math.ulp(0.0), self.values[last])
         return Estimate(np.where(tail, least, self.values), np.where(tail, 0.0, self.noise))

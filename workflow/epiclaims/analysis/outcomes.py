@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from epiclaims import engines
-from epiclaims.engines.solution import BATCHES, Solution, Table
+from epiclaims.engines.solution import Solution, Table
 from epiclaims.errors import InputError, Place, Undefined, suggest
 from epiclaims.model.run import Floats, Run
 from epiclaims.model.scenario import Scenario
@@ -20,6 +19,9 @@ from epiclaims.tables.store import Stored
 
 if TYPE_CHECKING:
     from epiclaims.engines.deterministic.trajectory import Trajectory
+
+
+_MOST_STEPS = 200_000  # or output times
 
 
 class Outcome:
@@ -50,9 +52,37 @@ class Outcome:
 
         return trajectory(self.run)
 
+    @property
+    def step(self) -> float:
+        """The length of the method's steps: 0 in continuous time."""
+        return self.run.dt or float(self.run.spec.traits.clock == "unit")
+
     def varied(self, values: Mapping[str, float]) -> Outcome:
         """With some parameters at other values. It is solved when it is first read."""
         return Unstored(self.run.varied(values), self)
+
+    def at_point(self, values: Mapping[str, float]) -> Outcome:
+        """The stored one at another point of the sweep, for those of the names that it sweeps."""
+        point = {name: values.get(name, value) for name, value in self.point.items()}
+        points = [run.point for run in self.scenario.runs]
+        if point not in points:
+            raise Undefined(f"the sweep of '{self.scenario.name}' has no such point")
+        return Outcome(self._stored, points.index(point))
+
+    @lru_cache(maxsize=16)  # noqa: B019
+    def finer(self, rows: int) -> Outcome:
+        """With about so many output times, or one for each step, if a distribution has fewer."""
+        run = self.run
+        parts = int(rows * run.every / max(run.until - run.keep_from, run.every))
+        every = max(run.every / max(parts, 1), self.step)
+        return (
+            self if self.is_single or every >= run.every else self.with_settings(every=repr(every))
+        )
+
+    def may_follow(self, factor: int) -> bool:
+        """Whether it is little work to go on for some times its length."""
+        step = min(self.run.every, self.step or math.inf)
+        return self.is_single and factor * self.run.until / step <= _MOST_STEPS
 
     def with_settings(self, **keys: Any) -> Outcome:
         """With some keys of the scenario replaced, as in `until="400"`."""
@@ -85,41 +115,10 @@ class Outcome:
     def notes(self) -> list[str]:
         return [str(note) for note in self.detail("notes").get("note", [])]
 
-    def mean(self, series: str) -> Floats:
-        """A compartment or observable over time, with replicates (see `analysis.estimates`)."""
-        index, mean, sd = self._statistics(series)
-        if not self.run.spec.traits.sampled:
-            return mean[None]
-        samples = self.run.spec.samples
-        error = sd / np.sqrt(samples) if samples > 1 else np.full_like(mean, np.nan)
-        if index >= len(self.run.model.reported):
-            # An event seen in no trajectory, or in all: three errors make the rule of three.
-            error = np.where((sd == 0) & (self.run.times > 0), 1 / samples, error)
-        return _with_replicates(mean, self.batches[0, :, :, index] - mean, error)
-
-    def sd(self, series: str) -> Floats:
-        index, _, sd = self._statistics(series)
-        if not self.run.spec.traits.sampled:
-            return sd[None]
-        squares = self.batches[1, :, :, index]
-        with np.errstate(all="ignore"):
-            # Batches smaller than the whole tell the error of the variance, whatever the shape.
-            error = np.sqrt(squares.var(axis=0) / (len(squares) - 1)) / (2 * sd)
-        return _with_replicates(sd, squares - squares.mean(axis=0), np.where(sd == 0, 0.0, error))
-
-    def _statistics(self, series: str) -> tuple[int, Floats, Floats]:
-        compartments, observables = list(self.run.model.reported), self.run.requests.observables
-        if series in compartments:
-            index = compartments.index(series)
-            if "value" in self.columns:
-                return index, self.columns["value"][:, index], np.zeros(len(self.run.times))
-            return index, self.columns["mean"][:, index], self.columns["sd"][:, index]
-        if series not in observables:
-            raise Undefined(f"'{series}' was not recorded in {self.run.label}")
-        table = self.detail("series")
-        rows = table["series"] == series
-        index = len(compartments) + list(observables).index(series)
-        return index, table["mean"][rows], table["sd"][rows]
+    def mean(self, name: str) -> Floats:
+        column = self.columns.get("value", self.columns.get("mean"))
+        assert column is not None
+        return column[None, :, list(self.run.model.reported).index(name)]
 
 
 class Unstored(Outcome):
@@ -143,7 +142,9 @@ class Unstored(Outcome):
     @cached_property
     def solution(self) -> Solution:
         if self.run.spec.vary and not self.is_single:
-            raise Undefined("the draws of 'vary' are not made again with other values")
+            from epiclaims.analysis.draws import solve
+
+            return solve(self.run)
         return engines.solve(self.run)
 
     @property
@@ -173,16 +174,6 @@ def _with_settings(scenario: Scenario, keys: tuple[tuple[str, Any], ...]) -> Sce
     scenarios = study.spec.scenarios | {scenario.name: spec}
     changed = replace(study, spec=study.spec.model_copy(update={"scenarios": scenarios}))
     return Scenario(changed, scenario.name)
-
-
-def _with_replicates(estimate: Floats, pattern: Floats, error: Floats) -> Floats:
-    """Replicates that vary together as the batches do, each time by its standard error."""
-    deviations = np.zeros((BATCHES, len(estimate)))
-    deviations[: len(pattern)] = pattern
-    flat = np.abs(deviations).max(axis=0) <= 1e-12 * np.abs(estimate)
-    deviations[:, flat] = (-1.0) ** np.arange(BATCHES)[:, None]
-    deviations *= error / np.sqrt(np.mean(deviations**2, axis=0))
-    return np.vstack([estimate, estimate + deviations])
 
 
 class Results:

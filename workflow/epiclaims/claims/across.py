@@ -117,7 +117,7 @@ def _climbed(
     steps = [here + 1e-3 * (end - here) for end in (low, high) if end != here]
     if not any(is_higher(measured(step)) for step in steps):
         return height, moved
-    options = {"xatol": _PRECISION * (high - low)}
+    options = {"xatol": 1e-5 * (high - low)}
     top = minimize_scalar(
         lambda x: -measured(x).value, bounds=(low, high), method="bounded", options=options
     ).x

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ import numpy as np
 from epiclaims.analysis.estimates import Estimate
 from epiclaims.analysis.measures.context import Context
 from epiclaims.analysis.measures.registry import measure_of
-from epiclaims.claims.numbers import for_prose, literal, plain, rounded, with_error
+from epiclaims.claims.numbers import for_prose, plain, rounded, with_error
 from epiclaims.claims.plan import Check
 from epiclaims.claims.trial import Trial
 from epiclaims.claims.verdicts import Checked
@@ -28,6 +29,7 @@ from epiclaims.model.expressions import (
     show,
     walk,
 )
+from epiclaims.model.values import literal
 
 
 def with_evidence(blank: Checked, trial: Trial) -> Checked:
@@ -56,9 +58,12 @@ def _of_number(blank: Checked, trial: Trial) -> Checked:
     found, stated, label = trial.measured, trial.stated.value, trial.check.main.label
     text, within = shown(trial, error=True), trial.check.spec.within
     target = blank.stated if literal(blank.stated) else f"`{blank.stated}`"
-    if not isinstance(trial.check.stated, Number) and names_or_calls(trial.check.stated):
+    if not isinstance(trial.check.stated, Number):
         target += f" = {rounded(trial.stated)}"
-    target = "the stated " * (not blank.ours and not blank.corrects) + target
+    is_quoted = re.search(
+        rf"(?<![\d.]){re.escape(blank.stated)}(?!\.?\d)", blank.says.replace(",", "")
+    )
+    target = "the stated " * bool(is_quoted and not blank.ours and not blank.corrects) + target
     link = "against"
     if within and blank.verdict != "inconclusive":
         reach = "within {} of" if blank.verdict == "confirmed" else "more than {} from"
@@ -75,10 +80,6 @@ def _of_number(blank: Checked, trial: Trial) -> Checked:
         findings=[f"For `{label}` we find {text}, {link} {target}."],
         numbers=blank.numbers | {"computed": shown(trial)},
     )
-
-
-def names_or_calls(expr: Expr | None) -> bool:
-    return expr is not None and (bool(names(expr)) or any(map(measure_of, walk(expr))))
 
 
 def _of_condition(blank: Checked, trial: Trial) -> Checked:

@@ -5,28 +5,37 @@ from dataclasses import replace
 
 from epiclaims.analysis.outcomes import Results
 from epiclaims.claims.evidence import with_evidence
+from epiclaims.claims.hints import hint
 from epiclaims.claims.measuring import Measuring
 from epiclaims.claims.plan import PLACEHOLDER, Check, Claim, correction_id, plan_claims
 from epiclaims.claims.review import notes_on, review
 from epiclaims.claims.trial import Trial
 from epiclaims.claims.verdicts import Checked
+from epiclaims.claims.what_if import why_not_judged
 from epiclaims.errors import Undefined
 from epiclaims.study.load import Study
 
 
-def check_study(results: Results) -> list[Checked]:
+def check_study(results: Results, hints: bool = True) -> list[Checked]:
     """The verdict on every claim of a study, each followed by that on its correction."""
-    return [row for claim in plan_claims(results) for row in _check_claim(claim, results.study)]
+    claims = plan_claims(results)
+    baselines = plan_claims(results.baseline) if results.baseline else claims
+    pairs = zip(claims, baselines, strict=True)
+    return [row for pair in pairs for row in check_claim(*pair, results.study, hints)]
 
 
-def _check_claim(claim: Claim, study: Study) -> list[Checked]:
+def check_claim(claim: Claim, baseline: Claim, study: Study, hints: bool = True) -> list[Checked]:
+    """`baseline` is the same claim of the study without its overrides."""
     spec = claim.spec
-    main = _judge(claim.check, replace(_blank(claim.check, claim, study), expected=spec.expect))
+    blank = replace(_blank(claim.check, claim, study), expected=spec.expect)
+    main = _with_baseline(claim.check, baseline.check, blank, study, hints)
     rows, numbers = [main], dict(main.numbers)
-    if claim.correction:
+    if claim.correction and baseline.correction:
         blank = _blank(claim.correction, claim, study)
-        fix = _judge(claim.correction, replace(blank, id=correction_id(spec.id), corrects=spec.id))
-        rows.append(fix)
+        blank = replace(blank, id=correction_id(spec.id), corrects=spec.id)
+        rows.append(
+            fix := _with_baseline(claim.correction, baseline.correction, blank, study, hints)
+        )
         numbers = fix.numbers | numbers | {"correction": fix.numbers["computed"]}
     prose = ["", ""]
     if all(row.stands for row in rows):
@@ -60,7 +69,18 @@ def _blank(check: Check, claim: Claim, study: Study) -> Checked:
     )
 
 
-def _judge(check: Check, blank: Checked) -> Checked:
+def _with_baseline(
+    check: Check, baseline: Check, blank: Checked, study: Study, hints: bool
+) -> Checked:
+    if not blank.what_if:
+        return _judge(check, blank, hints)
+    blank = replace(blank, baseline=_judge(baseline, replace(blank, what_if=False)))
+    if note := why_not_judged(check, baseline, study):
+        return replace(blank, note=note, pinned=True)
+    return _judge(check, blank)
+
+
+def _judge(check: Check, blank: Checked, hints: bool = False) -> Checked:
     try:
         if blank.test == "formula":
             return _formula(check, blank)
@@ -68,8 +88,10 @@ def _judge(check: Check, blank: Checked) -> Checked:
         checked = with_evidence(blank, trial)
     except Undefined as undefined:
         return replace(blank, note=_note([str(undefined), *notes_on(check)]))
-    miss = checked.miss if verdict == "refuted" else None
-    return replace(checked, verdict=verdict, miss=miss, note=_note([*notes, *notes_on(check)]))
+    checked = replace(checked, verdict=verdict, note=_note([*notes, *notes_on(check)]))
+    if verdict != "refuted":
+        return replace(checked, miss=None)
+    return replace(checked, hint=hint(trial)) if hints else checked
 
 
 def _formula(check: Check, blank: Checked) -> Checked:

@@ -1,27 +1,12 @@
 """Stated numbers with their tolerances, and computed ones rounded for reading."""
 
 import math
-import re
-from decimal import Decimal
 
-from epiclaims.analysis.estimates import Estimate
+from epiclaims.analysis.estimates import INTERVAL, Estimate
 from epiclaims.errors import InputError, Place
-from epiclaims.model.parser import NUMBER
-from epiclaims.model.scenario import constant
+from epiclaims.model.values import constant, literal
 
-_LITERAL = re.compile(rf"([+−–-]?{NUMBER})\s*(%?)")
 _EXACT = 1e-6  # the solvers' promised accuracy
-
-
-def literal(text: str) -> tuple[float, float] | None:
-    """A plain number or percentage and half a unit of its last digit; None for an expression."""
-    match = _LITERAL.fullmatch(text.strip())
-    if not match or not math.isfinite(float(digits := re.sub("[−–]", "-", match[1]))):
-        return None
-    if abs(int(digits.lower().partition("e")[2] or 0)) > 400:
-        return None
-    number = Decimal(digits).scaleb(-2 if match[2] else 0)
-    return float(number), float(Decimal(5).scaleb(int(number.as_tuple().exponent) - 1))
 
 
 def tolerance(equals: str, within: str | None, stated: float, place: Place) -> float:
@@ -50,7 +35,7 @@ def rounded(estimate: Estimate, resolution: float = math.inf) -> str:
     decimals = 3 - magnitude
     if 0 < resolution < math.inf:
         decimals = min(max(decimals, -math.floor(math.log10(resolution))), decimals + 9)
-    if sampled := 0 < estimate.error < math.inf:
+    if sampled := _has_even_error(estimate):
         decimals = min(decimals, 1 - math.floor(math.log10(estimate.error)))
     text = f"{value:,.{max(decimals, 0)}f}".replace("-", "−")
     return text.rstrip("0").rstrip(".") if "." in text and not sampled else text
@@ -63,10 +48,26 @@ def for_prose(estimate: Estimate, decimals: int | None) -> str:
 
 
 def with_error(estimate: Estimate, resolution: float = math.inf) -> str:
-    text = rounded(estimate, resolution)
-    if 0 < estimate.error < math.inf:
-        return f"{text} ± {rounded(Estimate(float(f'{estimate.error:.2g}')))}"
-    return text
+    """With its standard error if that tells its interval, and else with the interval."""
+    text, (low, high) = rounded(estimate, resolution), estimate.interval
+    if _has_even_error(estimate):
+        return f"{text} ± {plain(float(f'{estimate.error:.2g}'))}"
+    if not math.isfinite(estimate.value) or estimate.is_certain:
+        return text
+    if high - low <= min(resolution, 1e-4 * abs(estimate.value)) / 2:
+        return text
+    if math.isinf(low) or math.isinf(high):
+        side = f"at least {plain(low)}" if math.isfinite(low) else f"at most {plain(high)}"
+        return text if low == -high else f"{text} ({side})"
+    step = 10.0 ** math.floor(math.log10(high - low) - 1)
+    ends = math.floor(low / step + 1e-6) * step, math.ceil(high / step - 1e-6) * step
+    return f"{text} ({plain(ends[0], step)} to {plain(ends[1], step)})"
+
+
+def _has_even_error(estimate: Estimate) -> bool:
+    (low, high), reach = estimate.interval, INTERVAL * estimate.error
+    sides = (estimate.value - low, high - estimate.value)
+    return 0 < reach < math.inf and all(reach / 2 <= side <= 2 * reach for side in sides)
 
 
 def plain(value: float, resolution: float = math.inf) -> str:

@@ -9,7 +9,7 @@ from functools import cached_property
 from epiclaims.analysis.measures import is_series, parse_measure
 from epiclaims.analysis.measures.language import measure_of
 from epiclaims.analysis.outcomes import Outcome, Results
-from epiclaims.claims.numbers import literal, tolerance
+from epiclaims.claims.numbers import tolerance
 from epiclaims.errors import InputError, Place, suggest
 from epiclaims.model.expressions import (
     COMPARISONS,
@@ -23,6 +23,7 @@ from epiclaims.model.expressions import (
     walk,
 )
 from epiclaims.model.scenario import Scenario
+from epiclaims.model.values import literal
 from epiclaims.study.claim_schema import Across, CheckSpec, ClaimSpec
 from epiclaims.study.reader import Key
 

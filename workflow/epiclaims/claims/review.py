@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from operator import methodcaller
 from typing import NamedTuple
 
 from epiclaims.analysis.estimates import Estimate
-from epiclaims.analysis.outcomes import Outcome
+from epiclaims.analysis.interpolation import GRID
 from epiclaims.claims.evidence import shown
+from epiclaims.claims.identifiability import unidentified
 from epiclaims.claims.numbers import plain
 from epiclaims.claims.plan import Check
+from epiclaims.claims.ranges import Input, search
 from epiclaims.claims.trial import Trial, attempt
 from epiclaims.model.expressions import names
 from epiclaims.study.claim_schema import Verdict
-
-_MOST_STEPS = 200_000  # or output times, to which a run is followed
 
 
 class Ruling(NamedTuple):
@@ -48,6 +49,18 @@ def notes_on(check: Check) -> list[str]:
     return notes
 
 
+def _with_finer_output(ruling: Ruling) -> Ruling | None:
+    """A distribution is known only at its output times, so more of them may settle a claim."""
+    trial = ruling.trial
+    exact = all(
+        outcome.scenario.spec.traits.kind == "distribution" for outcome in trial.check.outcomes
+    )
+    for rows in (250, 1_000) if exact else (250,):
+        if trial.verdict == "inconclusive" and GRID in trial.met.causes:
+            trial = attempt(trial.check, trial.reading, methodcaller("finer", rows)) or trial
+    return Ruling(trial, trial.verdict, [])
+
+
 def _as_stored(ruling: Ruling) -> Ruling | None:
     """Papers often read their numbers from daily output, or from the points of a sweep."""
     trial, log = ruling.trial, ruling.trial.log
@@ -72,8 +85,10 @@ def _followed_further(ruling: Ruling) -> Ruling | None:
     if ruling.verdict == "inconclusive" or not trial.log.cut_short:
         return None
     outcomes = list(trial.log.cut_short)
-    for factor in _factors(outcomes):
-        latest = attempt(trial.check, replace(trial.reading, longer=factor)) or latest
+    for factor in (2, 8, 64):
+        if factor > 2 and not all(outcome.may_follow(factor) for outcome in outcomes):
+            break
+        latest = attempt(trial.check, replace(trial.reading, longer=factor), trial.alter) or latest
         if latest.reading.longer != factor or not latest.log.cut_short:
             break
     if latest.verdict == trial.verdict:
@@ -88,15 +103,29 @@ def _followed_further(ruling: Ruling) -> Ruling | None:
     return Ruling(trial, "inconclusive", [note])
 
 
-def _factors(outcomes: list[Outcome]) -> list[int]:
-    runs = [outcome.run for outcome in outcomes]
-    steps = sum(
-        run.until
-        / min(run.every, run.dt or math.inf, 1 if run.spec.traits.clock == "unit" else math.inf)
-        for run in runs
-    )
-    factors = (8, 64) if all(outcome.is_single for outcome in outcomes) else (4,)
-    return [2, *(factor for factor in factors if factor * steps <= _MOST_STEPS)]
+def _within_rounding(ruling: Ruling) -> Ruling | None:
+    """Printed inputs are rounded too."""
+    trial, check = ruling.trial, ruling.trial.check
+    ranges = {
+        Input(name, value): (value - half, value + half)
+        for outcome in check.outcomes
+        for name, half in outcome.scenario.rounded.items()
+        for value in [outcome.run.parameters[name]]
+    }
+    if not ranges or ruling.verdict == "confirmed" or ruling.verdict != trial.verdict:
+        return None
+    found = search(trial, ranges) if trial.verdict == "refuted" or check.is_quick() else None
+    if found is None or found.trial.verdict == trial.verdict:
+        return None
+    values = found.shortest() if check.is_quick() else found.listed()
+    note = f"it is met within the rounding of the inputs, as at {values}"
+    if found.trial.verdict == "inconclusive":
+        return Ruling(
+            trial, "inconclusive", [note.replace("is met", "may be met"), *found.trial.met.causes]
+        )
+    if too_short := _followed_further(Ruling(found.trial, "confirmed", [])):
+        return Ruling(trial, "inconclusive", too_short.notes)
+    return Ruling(trial, "confirmed", [note])
 
 
 def _by_convention(ruling: Ruling) -> Ruling | None:
@@ -106,11 +135,17 @@ def _by_convention(ruling: Ruling) -> Ruling | None:
         return None
     for convention in {c: None for options in trial.log.alternatives[:50] for c in options()}:
         other = attempt(trial.check, replace(trial.reading, convention=convention))
-        if other and other.verdict == "confirmed":
-            if convention.confirms:
+        if other and other.verdict != "refuted":
+            if convention.confirms and other.verdict == "confirmed":
                 return Ruling(other, "confirmed", [convention.note])
             return Ruling(trial, "inconclusive", [convention.note])
     return None
+
+
+def _by_the_data(ruling: Ruling) -> Ruling | None:
+    """A fit that the data can't identify decides nothing."""
+    why = ruling.verdict == ruling.trial.verdict and unidentified(ruling.trial)
+    return Ruling(ruling.trial, "inconclusive", [why]) if why else None
 
 
 def _numbers(trial: Trial) -> list[Estimate]:
@@ -120,7 +155,10 @@ def _numbers(trial: Trial) -> list[Estimate]:
 
 
 _RULES: tuple[Callable[[Ruling], Ruling | None], ...] = (
+    _with_finer_output,
     _as_stored,
     _followed_further,
+    _within_rounding,
     _by_convention,
+    _by_the_data,
 )

@@ -16,6 +16,7 @@ from epiclaims.analysis.measures.registry import Measure, measure_of
 from epiclaims.analysis.measures.solution import Moments
 from epiclaims.analysis.measures.syntax import has_fixed_total
 from epiclaims.analysis.outcomes import Outcome
+from epiclaims.analysis.support import limits_of
 from epiclaims.errors import Undefined
 from epiclaims.model.expressions import (
     COMPARISONS,
@@ -143,8 +144,7 @@ class Context:
             return self._measured(expr, called)
         op = operation(expr)
         if op in COMPARISONS:
-            gap = self.estimate(Op("-", expr.args))
-            return compare(op, gap) if gap.rows.shape[1] == 1 else self._compared(op, gap)
+            return self._compared(op, expr)
         if op == "if":
             test = truth(self.estimate(expr.args[0]))
             if test.is_certain and test.rows.size == 1:  # the branch not taken may be undefined
@@ -239,18 +239,23 @@ class Context:
         times = self.times * np.where(self.moments.before, 1 - 1e-12, 1.0)
         return interpolate(rows, self.output_times, times, solution.jumps(self.run))
 
-    def _compared(self, op: str, gap: Estimate) -> Estimate:
-        """A comparison at many times, any one of which may decide a claim."""
+    def _compared(self, op: str, expr: Call | Op) -> Estimate:
+        """At many times, any one may decide a claim: so the bounds must hold at all at once."""
+        gap = self.estimate(Op("-", expr.args))
         if gap.is_certain:
             return compare(op, gap.off_its_limit())
-        return compare(op, gap, gap.band())
+        found = compare(op, gap, gap.band())
+        if found.is_certain or np.isnan(gap.values).any() or not self._is_of_runs(expr):
+            return found
+        low, high = limits_of(expr, self.run)  # no sample is needed to know that I >= 0
+        return Estimate(low) if low == high else found
+
+    def _is_of_runs(self, expr: Expr) -> bool:
+        """Whether it reads only this context's own sample or distribution."""
+        return not (self.outcome is None or self.outcome.is_single or names(expr) & {*self.named})
 
     def _conserved(self, expr: Expr) -> Estimate | None:
-        if (
-            self.outcome is None
-            or self.run.spec.traits.deterministic
-            or names(expr) & {*self.named}
-        ):
+        if not self._is_of_runs(expr) or self.run.spec.vary:
             return None
         terms = conserved_terms(expr, self.run)
         return None if terms is None else Estimate(sum(terms), 4 * ROUNDING * sum(map(abs, terms)))

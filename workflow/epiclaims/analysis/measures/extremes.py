@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiclaims.analysis.estimates import GRADUAL, ROUNDING, Estimate
+from epiclaims.analysis.interpolation import GRID
 from epiclaims.analysis.measures.context import Context
 from epiclaims.analysis.measures.scan import Scan, scan
-from epiclaims.model.expressions import COMPARISONS, Expr, Op, walk
+from epiclaims.model.expressions import Expr
 from epiclaims.model.run import Floats
+
+_SEARCHED = 1e-13  # how near in height the search for a peak comes to it
 
 LEVEL = "the series levels off, so that it has no one time at which it is greatest or least"
 
@@ -59,7 +62,7 @@ class Extreme:
             spare = self.scan.interpolated
             low, high = times[max(first - spare, 0)], times[min(last + spare, len(times) - 1)]
             return Estimate.of(times[series.rows.argmax(axis=1)], ROUNDING).within(
-                low, high, *series.causes
+                low, high, *series.causes or [GRID]
             )
         last = first + int(np.append(self.candidates[first:], False).argmin()) - 1
         values, noise = series.values, float(series.noise[first])
@@ -73,9 +76,9 @@ class Extreme:
         blur = 0.0
         if self.scan.continuous and first > 0 and last < len(times) - 1:  # a peak is flat on top
             sides = [first - 1, last + 1]
-            blur = (
-                np.abs(times[sides] - times[best]) * np.sqrt(noise / (values[best] - values[sides]))
-            ).min()
+            drop = values[best] - values[sides]
+            share = np.sqrt(_SEARCHED * abs(values[best]) / drop) + np.minimum(noise / drop, 1e-3)
+            blur = (np.abs(times[sides] - times[best]) * share).min()
         return Estimate(times[best], ROUNDING * times[best] + blur)
 
     @property
@@ -94,7 +97,7 @@ class Extreme:
 
 def extreme(context: Context, x: Expr, sign: int) -> Extreme:
     found = _greatest(scan(context, x, follow=True), sign)
-    if found.scan.interpolated:
+    for _ in range(2 * found.scan.interpolated):
         found = _greatest(found.scan.around(found.best), sign)
     if found.is_at_end:
         found.scan.reached_end()
@@ -106,19 +109,30 @@ def _greatest(found: Scan, sign: int) -> Extreme:
     return Extreme(found, series if sign > 0 else -series, sign)
 
 
-def heads_for_a_change(found: Scan) -> bool:
+def heads_for_a_change(condition: Scan) -> bool:
     """Whether some comparison of a condition is nearest to turning at the last time."""
-    for node in walk(found.expr):
-        if isinstance(node, Op) and node.op in COMPARISONS:
-            gap = found.context.over_time(Op("-", node.args))
-            if np.isfinite(gap.values).all() and (side := np.sign(gap.snapped().values[-1])):
-                # Only the last stretch on this side counts: the gap may have begun at 0.
-                start = int(np.append(True, gap.snapped().values * side <= 0).nonzero()[0][-1])
-                tail = replace(found, context=found.context.at(found.times[start:]))
-                closing = -gap[start:] if side > 0 else gap[start:]
-                if Extreme(tail, closing, 1).is_at_end:
-                    return True
+    for gap in condition.gaps:
+        signs = np.sign(gap.snapped().values)
+        if np.isfinite(gap.values).all() and signs[-1]:
+            # Only the last stretch on this side counts: the gap may have begun at 0.
+            start = int(np.append(True, signs != signs[-1]).nonzero()[0][-1])
+            tail = replace(condition, context=condition.context.at(condition.times[start:]))
+            if Extreme(tail, gap[start:] * -signs[-1], 1).is_at_end:
+                return True
     return False
+
+
+def is_blurred(condition: Scan) -> NDArray[np.bool_]:
+    """The times at which one comparison of a condition is a tie and another nearly one.
+
+    Two that turn together, as the sides of an equivalence do, may seem to disagree there.
+    """
+    tied, near = np.zeros((2, len(condition.times)), dtype=bool)
+    for gap in condition.gaps:
+        size = np.abs(gap.values)
+        tied |= size <= gap.noise
+        near |= (size > gap.noise) & (size <= GRADUAL * gap.noise)
+    return tied & near
 
 
 def reaching(found: Scan) -> Estimate:

@@ -7,7 +7,7 @@ import numpy as np
 
 from epiclaims.analysis.estimates import ROUNDING, Estimate, truth
 from epiclaims.analysis.measures.context import Context
-from epiclaims.analysis.measures.extremes import extreme, heads_for_a_change, reaching
+from epiclaims.analysis.measures.extremes import extreme, heads_for_a_change, is_blurred, reaching
 from epiclaims.analysis.measures.registry import measure, measure_of
 from epiclaims.analysis.measures.scan import Scan, as_series, scan, window_of, with_numbers
 from epiclaims.analysis.measures.solution import Moments, with_solver_error
@@ -187,12 +187,16 @@ def previous(context: Context, x: Expr) -> Estimate:
 def _over_all_times(context: Context, condition: Expr, name: str) -> Estimate:
     found = scan(context, condition, follow=True)
     true, reduce = _truths(found), np.min if name == "always" else np.max
+    if (telling := ~is_blurred(found)).any():
+        true, times = true[telling], found.times[telling]
+    else:
+        times = found.times
     value, (low, high) = reduce(true.values), map(reduce, true.bounds)
     if (high if name == "always" else not low) and heads_for_a_change(found):
         found.reached_end()
     if low == high == (name == "ever"):
         decisive = true.bounds[0] == 1 if low else true.bounds[1] == 0
-        context.log.witnesses.setdefault(condition, float(found.times[decisive.argmax()]))
+        context.log.witnesses.setdefault(condition, float(times[decisive.argmax()]))
     if context.outcome and not context.outcome.is_single and (bare := _bare(context, condition)):
         context.note(
             f"{bare} stands for its mean over the runs; for each run, write "

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -65,6 +67,22 @@ class Scan:
     @property
     def times(self) -> Floats:
         return self.context.times
+
+    @cached_property
+    def gaps(self) -> list[Estimate]:
+        """The difference between the two sides of each comparison in it."""
+        found = []
+        for node in self._comparisons(self.expr):
+            with suppress(Undefined):  # in a branch that is not taken
+                found.append(self.context.over_time(Op("-", node.args)))
+        return found
+
+    def _comparisons(self, expr: Expr) -> Iterator[Op]:
+        if isinstance(expr, Op) and expr.op in COMPARISONS:
+            yield expr
+        if not measure_of(expr) or (isinstance(expr, Call) and expr.name == "during"):
+            for child in children(expr):
+                yield from self._comparisons(child)
 
     def read(self) -> Estimate:
         found = self.context.over_time(self.expr)
@@ -266,5 +284,4 @@ def _keeps_to_rows(context: Context, expr: Expr) -> bool:
 
 
 def _stores_every_step(outcome: Outcome) -> bool:
-    run = outcome.run
-    return run.spec.traits.clock != "continuous" and run.every <= (run.dt or 1.0) * (1 + 1e-9)
+    return outcome.run.every <= outcome.step * (1 + 1e-9)

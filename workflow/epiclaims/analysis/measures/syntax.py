@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from functools import lru_cache
 
-from epiclaims.analysis.conservation import is_conserved
+from epiclaims.analysis.conservation import births_match_deaths, is_conserved
 from epiclaims.analysis.measures.registry import MEASURES, Fault, Measure, measure_of
 from epiclaims.errors import InputError, Place, suggest
 from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, children, show, walk
@@ -74,4 +74,7 @@ def is_series(
 def has_fixed_total(scenario: Scenario) -> bool:
     """Whether `N` is the automatic one, and neither a flow nor an event can change it."""
     model = scenario.model
-    return "N" in model.totals and is_conserved(dict.fromkeys(model.individuals, 1.0), scenario)
+    if "N" not in model.totals:
+        return False
+    individuals = dict.fromkeys(model.individuals, 1.0)
+    return is_conserved(individuals, scenario) or births_match_deaths(scenario)
