@@ -82,7 +82,7 @@ def _snakemake(
     """Run the workflow: its exit status, the jobs' messages, and any output not yet shown."""
     out, scratch = build.layout.root.resolve(), build.layout.scratch.resolve()
     # Snakemake reads the paths that it is given from its own folder, and keeps its records there.
-    folder = out if plain else Path.cwd()
+    folder = out if plain or not os.access(".", os.W_OK) else Path.cwd()
     config, settings, messages = scratch / "config.json", build.settings(folder), scratch / "told"
     write_text(config, settings.model_dump_json(indent=1))
     write_text(messages, "")

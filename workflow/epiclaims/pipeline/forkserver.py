@@ -28,7 +28,7 @@ from epiclaims.pipeline.launch import SERVER
 from epiclaims.study.config import Config
 
 _IMPORTS = (
-    "epiclaims.engines.deterministic.ode",
+    "epiclaims.engines.deterministic.runs",
     "epiclaims.engines.sampled.gillespie",
     "epiclaims.claims.judge",
     "epiclaims.analysis.theory.summary",
