@@ -124,3 +124,17 @@ def test_a_scenario_keeps_its_name_where_a_further_figure_would_take_it():
     assert {name: spec.scenario for name, spec in figures.items()} == {
         "f": "f", "f-claims-2": "f", "f-claims": "f-claims",
     }  # fmt: skip
+
+
+def test_a_claimed_curve_has_its_peak_between_rows_and_both_sides_of_an_event(build):
+    events = [{"at": 60.5, "set": {"I": 100}}]
+    t, y = build(claiming({"measure": "max(I)", "equals": 154}, every=20, events=events)).points(
+        series="I"
+    )
+    assert y.max() == pytest.approx(1000 - 500 * (1 + np.log(999 / 500)), rel=1e-3)
+    assert y[t == 60.5][0] < 10 and y[t == 60.5][1] == pytest.approx(100)
+
+
+def test_claims_that_set_no_series_against_a_number_add_no_figure():
+    tests = ["always(S <= previous(S))", "max(abs(S + I + R - 1000)) < 1e-6", "R0() > 1"]
+    assert list(figures_of(study_of(claiming(*({"holds": test} for test in tests))))) == ["f"]

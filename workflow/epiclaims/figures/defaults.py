@@ -10,7 +10,14 @@ from pydantic import ValidationError
 
 from epiclaims.errors import InputError, Place
 from epiclaims.figures import wording
-from epiclaims.figures.statements import Reading, Statement, compared, readings, statements_of
+from epiclaims.figures.statements import (
+    Reading,
+    Statement,
+    compared,
+    is_test,
+    readings,
+    statements_of,
+)
 from epiclaims.model.expressions import Call, Expr, Name, names, show, walk
 from epiclaims.model.flows import group_of
 from epiclaims.model.scenario import Scenario
@@ -113,17 +120,24 @@ def _where(spec: ScenarioSpec, statements: list[Statement], along: str = "") -> 
     pinned = [name for name in counts if all(name in each.where for each in statements)]
     where = {name: list(dict.fromkeys(s.where[name] for s in statements)) for name in pinned}
     lines = math.prod(len(where[name]) if name in where else counts[name] for name in counts)
-    return where if lines <= 12 else None
+    return where if lines <= _FEW_PANELS else None
 
 
 def _claimed_series(spec: ScenarioSpec, statements: list[Statement], named: bool = False) -> Keys:
     """A panel for each series that a claim reads. The marks of `named` series say which it is."""
-    statements = [s for s in statements if not s.across and _where(spec, [s]) is not None]
-    found = [(s, reading) for s in statements for reading in readings(s)]
+    found: list[tuple[Statement, Reading]] = []
+    for statement in (each for each in statements if not each.across):
+        marked = (
+            r for r in readings(statement) if (r.x or r.y or r.level) and not is_test(r.series)
+        )
+        if _where(spec, [statement, *(earlier for earlier, _ in found)]) is not None:
+            found += [(statement, reading) for reading in marked]
     start = Call("R0", ())
     if any(reading.series == start for _, reading in found):
         found += [
-            (s, Reading(start, "0", s.value)) for s in statements if s.measure == start and s.value
+            (s, Reading(start, "0", s.value))
+            for s in statements
+            if s.measure == start and s.value and s.where == found[0][0].where and not s.across
         ]
     if not found or (where := _where(spec, [s for s, _ in found])) is None:
         return {}
@@ -212,7 +226,11 @@ def _curves(spec: ScenarioSpec, statements: list[Statement]) -> Iterator[tuple[s
             values = [constant(text, Place(""), "") for _, _, ends in found for text in ends]
         except InputError:
             continue  # a range that reads parameters has no one place on an axis
-        if keys["where"] is None or len(set(values)) == 1:
+        if (
+            keys["where"] is None
+            or len(set(values)) == 1
+            or (shown and (is_test(shown) or not keys["marks"]))
+        ):
             continue
         keys |= {"over": {name: [repr(min(values)), repr(max(values))]}} if values else {"x": name}
         if shown:

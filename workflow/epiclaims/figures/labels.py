@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from epiclaims.figures import wording
 from epiclaims.figures.axes import LARGEST, size_of
 from epiclaims.figures.chart import Element, Panel
-from epiclaims.figures.occupancy import Occupancy, box_at
+from epiclaims.figures.occupancy import Box, Occupancy, box_at
 from epiclaims.figures.palette import GREY
 from epiclaims.figures.text import font_of, literal, text_height, text_width, wrap
 from epiclaims.model.run import Floats
@@ -31,12 +31,17 @@ def label_panel(ax: Axes, panel: Panel) -> None:
             x, y = bins.x[bins.y.argmax()], bins.y.max()
             labels.append((f"↑ {wording.number(y, 2)} at {wording.exact(x)}", x, np.nan))
     room = _occupancy(ax, panel, size) if labels else None
+    taken: list[Box] = []
     for text, x, y in labels:
         point = _in_points(ax, size, np.array([x]), np.array([y]))[0]
         if room and (np.isnan([x, y]) | ((point > -0.01) & (point < size + 0.01))).all():
             text = wrap(text, 0.8 * size[0], font)
             extent = text_width(text, font) + 1, text_height(text, font) - 1
-            box = room.claim(box_at(*at, *extent) for at in _candidates(point, size, *extent))
+            boxes = [box_at(*at, *extent) for at in _candidates(point, size, *extent)]
+            clear = [box for box in boxes if _is_clear(box, size, taken)]
+            if not clear and panel.marks:  # the legend says what the mark is
+                continue
+            taken.append(box := room.claim(clear or boxes))
             centre = np.reshape(box, (2, 2)).mean(axis=0)
             anchor = np.where(np.isnan(point), centre, point)
             paper = {"facecolor": rcParams["axes.facecolor"], "alpha": 0.7, "lw": 0, "pad": 0.8}
@@ -56,6 +61,15 @@ def label_panel(ax: Axes, panel: Panel) -> None:
                 bbox=paper,
                 in_layout=False,
             )
+
+
+def _is_clear(box: Box, size: Floats, others: list[Box]) -> bool:
+    """Whether a label is inside the axes, and off the other labels."""
+    left, bottom, right, top = box
+    inside = min(left, bottom) >= -1 and right <= size[0] + 1 and top <= size[1] + 1
+    return inside and not any(
+        l < right and left < r and b < top and bottom < t for l, b, r, t in others
+    )
 
 
 def _has_values(element: Element) -> bool:

@@ -18,6 +18,7 @@ from epiclaims.model.expressions import (
     Op,
     children,
     names,
+    operation,
     show,
     walk,
 )
@@ -129,8 +130,8 @@ def readings(statement: Statement) -> Iterator[Reading]:
         return
     if anchor.name in ("first", "ever", "always"):
         moment = value if anchor.name == "first" and anchor == measure else None
-        for side, level, _ in compared(anchor.args[0]):
-            if side != Name("t"):
+        for index, (side, level, _) in enumerate(compared(anchor.args[0])):
+            if side != Name("t") and (level or not index or isinstance(side, Name)):
                 yield Reading(_unwindowed(side), x=moment, level=level, word="reached at")
     elif anchor.name in _MOMENTS:
         level = next((show(arg) for arg in anchor.args[1:] if _is_number(arg)), None)
@@ -144,6 +145,14 @@ def readings(statement: Statement) -> Iterator[Reading]:
     elif anchor.name in ("final", "at"):
         time = show(anchor.args[-1]) if anchor.name == "at" else "final(t)"
         yield Reading(_opened(measure, anchor), value and time, value, anchor.name == "final")
+
+
+def is_test(expr: Expr) -> bool:
+    """Whether it is a condition or the size of a difference, whose curve would show nothing."""
+    tests = (*COMPARISONS, *LOGIC, "abs")
+    while isinstance(expr, Call) and expr.name in _LEVELS and len(expr.args) == 1:
+        expr = expr.args[0]
+    return isinstance(expr, Op | Call) and operation(expr) in tests
 
 
 def _is_measure(expr: Expr) -> bool:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from epiclaims.figures.baseline import add_baseline, beside_baseline, matched
 from epiclaims.figures.chart import Chart
-from epiclaims.figures.kinds import curves, equilibria, fit, grids, planes, tornado
+from epiclaims.figures.kinds import curves, equilibria, fit, grids, planes, series, tornado
 from epiclaims.figures.plan import Plan
 
 _KINDS: dict[str, Callable[[Plan], Chart]] = {
-    "series": curves.series,
+    "series": series.series,
     "sweep": curves.sweep,
     "bifurcation": curves.bifurcation,
     "distribution": curves.distribution,
@@ -26,7 +26,7 @@ def chart_of(plan: Plan, baseline: Plan | None = None) -> Chart:
     """`baseline` is the plan of the same figure without the overrides."""
     kind = _KINDS[plan.spec.kind]
     if plan.by_size:
-        plan = curves.split_by_size(plan)
+        plan = series.split_by_size(plan)
     chart = kind(plan)
     if baseline and plan.has_cells:
         return beside_baseline(chart, kind(baseline), plan)

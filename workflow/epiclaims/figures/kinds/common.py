@@ -124,6 +124,12 @@ def value_label(quantities: Sequence[Quantity], titled: bool = False) -> str:
     return wording.capital(unit) or "Value"
 
 
+def y_label_of(plan: Plan, planned: PanelPlan) -> str:
+    titled = plan.spec.panels == "show" and planned.title == planned.traces[0].quantity.label
+    titled |= plan.by_size and len(plan.panels) > 1  # by its legend
+    return value_label([trace.quantity for trace in planned.traces], titled)
+
+
 def new_panel(plan: Plan, planned: PanelPlan, x: str, y: str, tight: str = "") -> Panel:
     """A panel with its marks, and the figure's own labels and ranges in place of the defaults."""
     spec, shown = plan.spec, {trace.quantity.expr for trace in planned.traces}

@@ -1,14 +1,12 @@
-"""The kinds that draw values against time, a swept name or a count."""
+"""The kinds that draw values against a parameter or a count."""
 
 from dataclasses import replace
-from itertools import combinations, pairwise
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from epiclaims.analysis.outcomes import Outcome
 from epiclaims.figures import wording
-from epiclaims.figures.chart import Chart, Element, Look, Panel, Shape
+from epiclaims.figures.chart import Chart, Look, Shape
 from epiclaims.figures.kinds.common import (
     element,
     estimates,
@@ -16,197 +14,24 @@ from epiclaims.figures.kinds.common import (
     new_chart,
     new_panel,
     over_time,
-    time_label,
     value_label,
     varied,
+    y_label_of,
 )
-from epiclaims.figures.layers import multiple_of
 from epiclaims.figures.looks import Looks
-from epiclaims.figures.needs import is_ensemble
-from epiclaims.figures.palette import GREY
-from epiclaims.figures.plan import SPREAD_LINES, PanelPlan, Plan, Trace
-from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, Number, names, show, walk
-from epiclaims.model.flows import group_of, plain_name
+from epiclaims.figures.plan import Plan, Trace
+from epiclaims.model.expressions import show
 from epiclaims.model.run import Floats
 
-_BANDS = {"sd": "± 1 SD", "quantiles": "Central 95%"}
-_EVENT = Look(GREY, 0.5, opacity=0.5)
-_CENTRAL = (0.025, 0.975)
-_OF_A_RUN = (*FUNCTIONS, "total", "integral")
-_FLAT = 50
-"""A series this many times smaller than another is lost in its panel."""
-_MOST_EVENTS = 24
 _POINTS_OVER = 81
-_MOST_STEPS = 60
-_MOST_SAMPLES = 100
 _MOST_BARS = 500
-
-
-def series(plan: Plan) -> Chart:
-    panels = []
-    for planned in plan.panels:
-        x_label = time_label(planned.traces[0].layer.scenario)
-        panel = new_panel(plan, planned, x_label, _y_label(plan, planned), tight="x")
-        looks = Looks(plan, planned, stepped=_is_stepped(plan))
-        panel.keys = looks.keys()
-        for trace in planned.traces:
-            look, outcome = looks.of(trace), trace.outcomes[0]
-            values = over_time(outcome, trace.expr, panel)
-            if (ensemble := is_ensemble(outcome.scenario)) and looks.lines <= SPREAD_LINES:
-                _add_spread(plan, planned, panel, trace, look)
-            role = "mean" if ensemble else "value"
-            panel.elements.append(element(trace, role, "line", look, outcome.run.times, values))
-        _close_in(plan, planned, panel)
-        if plan.spec.events:
-            _add_events(planned, panel)
-        panels.append(panel)
-    return new_chart(plan, panels)
-
-
-def split_by_size(plan: Plan) -> Plan:
-    """A panel for each population, and more where some series would lie flat beside the others."""
-    (whole,) = plan.panels
-    peaks: dict[Expr, float] = {}
-    for trace in whole.traces:
-        values = np.nan_to_num(over_time(trace.outcomes[0], trace.expr))
-        peaks[trace.quantity.expr] = max(peaks.get(trace.quantity.expr, 0), np.abs(values).max())
-    populations = wording.populations(plan.layers[0].scenario.model)
-    homes: dict[int, list[Expr]] = {}
-    for expr in sorted(peaks, key=peaks.__getitem__, reverse=True):
-        read = {plain_name(name) for name in names(expr)}
-        home = next((i for i, each in enumerate(populations) if read & each), 0)
-        homes.setdefault(home if len(populations) <= 3 else 0, []).append(expr)
-    panels = []
-    for home in sorted(homes):
-        cuts = _cuts([peaks[expr] for expr in homes[home]], 2 if len(homes) == 1 else 1)
-        for start, end in pairwise([0, *cuts, None]):
-            shown = homes[home][start:end]
-            traces = [trace for trace in whole.traces if trace.quantity.expr in shown]
-            panels.append(replace(whole, traces=traces))
-    return replace(plan, panels=panels)
-
-
-def _cuts(peaks: list[float], most: int) -> tuple[int, ...]:
-    """Where best to part some falling sizes, as seldom as leaves none of them flat."""
-    sizes = np.log([peak for peak in peaks if peak > 0] or [1])
-
-    def shortfalls(cuts: tuple[int, ...]) -> Floats:
-        return np.concatenate([part[0] - part for part in np.split(sizes, cuts)])
-
-    for count in range(most + 1):
-        best = min(combinations(range(1, len(sizes)), count), key=lambda c: shortfalls(c).sum())
-        if shortfalls(best).max() < np.log(_FLAT):
-            break
-    return best
-
-
-def _close_in(plan: Plan, planned: PanelPlan, panel: Panel) -> None:
-    """Where stated values crowd into the start of a run, show just that."""
-    times, run = np.array([mark.x[0] for mark in panel.marked]), planned.traces[0].outcomes[0].run
-    if wording.STATED in panel.marks and len(times) > 2 and not (plan.x_range or plan.spec.log_x):
-        end = run.keep_from + 1.5 * (times.max() - run.keep_from)
-        if run.keep_from < end < run.until / 3:
-            panel.x = replace(panel.x, span=(run.keep_from, end))
-
-
-def _add_events(planned: PanelPlan, panel: Panel) -> None:
-    """If they are few, and at the same times for every line."""
-    outcomes = dict.fromkeys(trace.outcomes[0] for trace in planned.traces)
-    timetables = {tuple(_event_times(outcome)) for outcome in outcomes}
-    if len(timetables) == 1 and len(times := timetables.pop()) <= _MOST_EVENTS:
-        for time in filter(None, times):
-            x, y = np.array([[time], [np.nan]])
-            panel.elements.append(Element("event", "rule", _EVENT, x, y, behind=True))
-            panel.marks["Event"] = _EVENT
-
-
-def _event_times(outcome: Outcome) -> list[float]:
-    if outcome.run.triggers and outcome.is_single:
-        return list(outcome.trajectory.events)
-    return sorted({event.time for event in outcome.run.events})
-
-
-def _is_stepped(plan: Plan) -> bool:
-    """Whether a map's steps are few enough to be shown one by one."""
-    start, end = plan.x_range or (0, np.inf)
-    runs = [outcome.run for layer in plan.layers for outcome in layer.outcomes]
-    steps = [min(run.until, end) - max(run.keep_from, start) for run in runs]
-    maps = all(run.spec.traits.is_map and run.every == 1 for run in runs)
-    return maps and max(steps) <= _MOST_STEPS and sum(steps) <= 5 * _MOST_STEPS
-
-
-def _add_spread(plan: Plan, planned: PanelPlan, panel: Panel, trace: Trace, look: Look) -> None:
-    outcome, times = trace.outcomes[0], trace.outcomes[0].run.times
-    several = len({t.quantity.label for p in plan.panels for t in p.traces}) > 1
-    hue = GREY if several or len({t.group for t in planned.traces}) > 1 else look.colour
-    runs = {} if plan.changes else _single_runs(trace)  # they would pass for the baseline
-    for number, values in runs.items():
-        faint = Look(look.colour, 0.45, opacity=min(0.55, 1.1 / np.sqrt(len(runs))))
-        panel.elements.append(element(trace, "sample", "line", faint, times, values, part=number))
-        panel.keys.setdefault("Single runs", Look(hue, 0.5, opacity=0.6))
-
-    # A second band of the same hue would only muddy the first.
-    first = next(
-        other
-        for other in planned.traces
-        if other.expr == trace.expr
-        and all(other.point.get(swept, value) == value for swept, value in trace.point.items())
-        and is_ensemble(other.layer.scenario)
-    )
-    band = plan.spec.band_of(outcome.scenario.spec.vary)
-    if band == "none" or first is not trace:
-        return
-    middle, low, high = _band(trace, band)
-    if not np.isnan(low + high).all():
-        wash = Look(look.colour, 0, opacity=0.2, filled=True)
-        panel.elements.append(
-            element(trace, "band", "band", wash, times, middle, low=low, high=high)
-        )
-        panel.keys.setdefault(_BANDS[band], replace(wash, colour=hue))
-
-
-def _single_runs(trace: Trace) -> dict[int, Floats]:
-    outcome = trace.outcomes[0]
-    stored, multiple = outcome.detail("trajectories"), multiple_of(trace.expr, outcome.scenario)
-    if not stored or not multiple:
-        return {}
-    name, times = multiple[0], outcome.run.times
-    rows = stored["compartment"] == plain_name(name)
-    if group := group_of(name):
-        rows &= np.char.replace(stored["group"].astype(str), ".0", "") == group.replace(".0", "")
-    samples, values = stored["sample"][rows], stored["value"][rows]
-    factor = over_time(outcome, multiple[1])
-    return {
-        int(number): values[samples == number].reshape(len(times), -1).sum(axis=1) * factor
-        for number in np.unique(samples)[:_MOST_SAMPLES]
-    }
-
-
-def _band(trace: Trace, band: str) -> tuple[Floats, Floats, Floats]:
-    """Its middle and its ends, which are NaN unless the run recorded the spread."""
-    outcome, model = trace.outcomes[0], trace.layer.scenario.model
-    multiple = multiple_of(trace.expr, outcome.scenario)
-    subject, factor = (Name(multiple[0]), multiple[1]) if multiple else (trace.expr, Number(1))
-    middle = over_time(outcome, subject)
-    if any(isinstance(node, Call) and node.name not in _OF_A_RUN for node in walk(subject)):
-        low = high = middle * np.nan
-    elif band == "quantiles":
-        low, high = (over_time(outcome, Call("quantile", (subject, Number(q)))) for q in _CENTRAL)
-    else:
-        low, high = middle + np.outer([-1, 1], over_time(outcome, Call("sd", (subject,))))
-        if multiple:
-            low = np.maximum(low, 0)
-        if multiple and model.closed:
-            high = np.minimum(high, outcome.columns["mean"].sum(axis=1))
-    scale = over_time(outcome, factor)
-    return middle * scale, low * scale, high * scale
 
 
 def sweep(plan: Plan) -> Chart:
     (name,) = plan.axes
     panels = []
     for planned in plan.panels:
-        panel = new_panel(plan, planned, wording.symbol(name), _y_label(plan, planned))
+        panel = new_panel(plan, planned, wording.symbol(name), y_label_of(plan, planned))
         looks = Looks(plan, planned)
         panel.keys = looks.keys()
         for trace in planned.traces:
@@ -243,7 +68,7 @@ def bifurcation(plan: Plan) -> Chart:
     (name,) = plan.axes
     panels = []
     for planned in plan.panels:
-        panel = new_panel(plan, planned, wording.symbol(name), _y_label(plan, planned), tight="x")
+        panel = new_panel(plan, planned, wording.symbol(name), y_label_of(plan, planned), tight="x")
         looks = Looks(plan, planned)
         panel.keys = looks.keys()
         for trace in planned.traces:
@@ -303,9 +128,3 @@ def _binned(counts: Floats, chances: Floats, breadth: float) -> tuple[Floats, Fl
     bins = np.unique(np.clip([index - 1, index, index + 1], index.min(), index.max()))
     totals = np.bincount(np.searchsorted(bins, index), chances, len(bins)).astype(float)
     return bins * breadth + (breadth - 1) / 2, totals
-
-
-def _y_label(plan: Plan, planned: PanelPlan) -> str:
-    titled = plan.spec.panels == "show" and planned.title == planned.traces[0].quantity.label
-    titled |= plan.by_size and len(plan.panels) > 1  # by its legend
-    return value_label([trace.quantity for trace in planned.traces], titled)

@@ -7,7 +7,7 @@ import numpy as np
 from epiclaims.errors import InputError, Undefined
 from epiclaims.figures import wording
 from epiclaims.figures.chart import Chart, Look, Panel
-from epiclaims.figures.kinds.common import element, finite, new_chart, new_panel, value_label
+from epiclaims.figures.kinds.common import element, finite, new_chart, new_panel, y_label_of
 from epiclaims.figures.looks import Looks
 from epiclaims.figures.palette import DASHES, GREY
 from epiclaims.figures.plan import PanelPlan, Plan
@@ -34,7 +34,7 @@ def _panel(plan: Plan, planned: PanelPlan) -> Panel:
     assert plan.over
     (name,), across = plan.axes, plan.layers[0].across
     x_label = across.axis_label if across else wording.symbol(name)
-    panel = new_panel(plan, planned, x_label, value_label([t.quantity for t in planned.traces]))
+    panel = new_panel(plan, planned, x_label, y_label_of(plan, planned))
     looks = Looks(plan, planned)
     panel.keys = {label: replace(look, dash=()) for label, look in looks.keys().items()}
     for trace in planned.traces:

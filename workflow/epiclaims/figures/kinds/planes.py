@@ -118,7 +118,7 @@ def _add_structure(plan: Plan, panel: Panel, trace: Trace, outcomes: list[Outcom
 
 def _unlike_ends(outcomes: list[Outcome], pair: tuple[str, str]) -> list[Outcome]:
     """One of the orbits that end in each part of the plane: finding an equilibrium is slow."""
-    ends = np.array([[o.mean(name)[0, -1] for name in pair] for o in outcomes])
+    ends = np.array([[over_time(o, Name(name))[-1] for name in pair] for o in outcomes])
     size = max(sum(outcomes[0].run.initial), np.abs(ends).max(), 1e-300)
     _, kept = np.unique(np.round(20 * ends / size), axis=0, return_index=True)
     return [outcomes[index] for index in kept[:12]]
