@@ -151,6 +151,7 @@ claims:
       six: {where: {I0: 6}, measure: "at(I, 100) - at(I, 99)", label: those at I₀ = 6}
       nine: {where: {I0: 9}, measure: "at(I, 100) - at(I, 99)", label: those at I₀ = 9}
     holds: one < six < nine
+    reason: We read this as the slope on a given day.
 
   - id: more-seeds-sooner
     section: "1.2"

@@ -347,9 +347,9 @@ claims:
     says: For the infected the order is B, A, C, D, as in her own table. C has few infected to vary.
     scenario: monte-carlo
     values:
-      A: {where: {b: 1}, measure: step_sd(I), label: the σ of I in A}
+      A: {where: {b: 1}, measure: step_sd(I), decimals: 1, label: the σ of I in A}
       B: {where: {b: 2}, measure: step_sd(I)}
-      C: {where: {b: 3}, measure: step_sd(I)}
+      C: {where: {b: 3}, measure: step_sd(I), decimals: 1}
       D: {where: {b: 4}, measure: step_sd(I)}
     holds: B > A > C > D
 
