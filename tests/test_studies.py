@@ -12,7 +12,7 @@ INDEPENDENT = {
         "third-of-beta.rate": 526,
         "contact-saturation.day": 438,
         "slow-beta.day": 8769,
-        "never-cross.day": 469,
+        "fig8c-crosses.computed": 469,
     },
     "saeedpour": {"parameter-effects.slow": 353, "si-threshold.infected": 54},
     "tassier": {

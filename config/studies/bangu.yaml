@@ -65,6 +65,12 @@ scenarios:
     until: 20000
     every: 100
     sweep: {gamma: [0.001, 0.013, 0.019, 0.0197, 0.02, 0.04]}
+  ratio:
+    <<: *contact
+    model: sis
+    parameters: {gamma: beta / sigma}
+    every: 10
+    sweep: {sigma: [0.5, 1, 1.015, 1.05, 1.5]}
   sis-range:
     <<: *contact
     model: sis
@@ -334,14 +340,13 @@ claims:
   - id: never-cross
     section: "2.1"
     says: For even larger γ, the infected never catch up with the susceptible.
-    scenario: sis-long
-    where: {gamma: 0.013}
+    scenario: ratio
+    where: {sigma: 1.5}
     values:
-      lead: {measure: min(S - I), label: the least lead of S at γ = 0.013}
+      lead: {measure: "min(during(S - I, 0, 730))", label: the least lead of S at γ = 2β/3}
       limit: {measure: equilibrium(S) - equilibrium(I), label: its lead in the end}
-      day: {scenario: sis, where: {gamma: 0.009}, measure: first(I >= S)}
     holds: lead > 0 and limit > 0
-    reason: The infected stay below half once γ is β/2 or more. At 0.009† they pass it, on day {day}.
+    reason: The infected stay below half once γ is β/2 or more.
 
   - id: fig8c-crosses
     remark_on: never-cross
@@ -374,30 +379,29 @@ claims:
   - id: slow-at-threshold
     section: "2.2"
     says: The infection fades slowly at σ = 1, and quickly below it.
-    scenario: sis
+    scenario: ratio
+    where: {sigma: 1}
     values:
-      at: {where: {gamma: 0.02}, measure: final(I), label: the infected after two years at σ = 1}
-      below: {where: {gamma: 0.04}, measure: final(I), label: those at σ = 0.5}
-    holds: below < 0.5 < at < 3
+      at: {measure: final(I), label: the infected after two years at σ = 1}
+      below: {where: {sigma: 0.5}, measure: final(I), label: those at σ = 0.5}
+    holds: below < 0.5 < at < I0
 
   - id: flat-sigma
     section: "2.2"
     says: The curve is flat at σ ≈ 1.03.
-    scenario: sis
-    values:
-      gamma_flat: {across: argmin, measure: swing(S)}
-      rate: {where: {gamma: 0.0194}, measure: beta}
+    scenario: ratio
+    across: argmin
     label: the σ of the flattest curve
-    measure: rate / gamma_flat
+    measure: swing(S, 0, 730)
     equals: 1.03
 
   - id: three-regimes
     section: "2.2"
     says: S settles below 97 above that σ, between 97 and 100 down to σ = 1, and at 100 from there.
-    scenario: sis-long
+    scenario: ratio
     values:
-      above: {where: {gamma: 0.019}, measure: equilibrium(S), label: S at σ = 1.05}
-      flat: {scenario: sis, where: {gamma: 0.0194}, measure: swing(S), label: its change at 100/97}
-      between: {where: {gamma: 0.0197}, measure: equilibrium(S), label: S at 1.015}
-      below: {where: {gamma: 0.02}, measure: equilibrium(S), label: S at 1}
-    holds: above < 97 < between < 99.5 < below and flat == 0
+      above: {where: {sigma: 1.05}, measure: equilibrium(S), label: S at σ = 1.05}
+      between: {where: {sigma: 1.015}, measure: equilibrium(S), label: S at 1.015}
+      at: {where: {sigma: 1}, measure: equilibrium(S), label: S at 1}
+      below: {where: {sigma: 0.5}, measure: equilibrium(S), label: S at 0.5}
+    holds: above < 97 < between < 100 and at == 100 and below == 100

@@ -353,10 +353,10 @@ claims:
     holds: end < 0 and abs(end - theory) < 0.5 and least < 250
   - id: per-head-stays-positive
     <<: &per-head {<<: *vaccination-claim, scenario: vaccination}
-    says: With a rate v for each susceptible, S stays positive under every plan.
+    says: With a rate v for each susceptible, more than 20 people stay susceptible under every plan.
     values:
       least: {across: min, measure: min(S), label: the least S}
-    holds: least > 0
+    holds: least > 20
   - id: per-head-threshold
     <<: *per-head
     says: A constant v lowers R₀ to (a/b) · c/(c + v).

@@ -247,13 +247,13 @@ claims:
   - id: solver-reaches-table
     remark_on: equilibrium-fractions
     section: V
-    says: Run long enough, the differential equations end within half a person of each of them.
+    says: Run long enough, the differential equations end within half a person of her equation 4.
     scenario: long-run
     across: max
     label: the largest gap
     measure: >
-      max(abs(final(S) - equilibrium(S)), abs(final(I) - equilibrium(I)),
-      abs(final(R) - equilibrium(R)))
+      max(abs(final(S) - N * min(b / a, 1)), abs(final(I) - N * max(1 - b / a, 0) / (1 + b / c)),
+      abs(final(R) - N * b / c * max(1 - b / a, 0) / (1 + b / c)))
     equals: 0
     within: 0.5
 
@@ -484,7 +484,7 @@ claims:
   - id: sigma-all-too-small
     remark_on: sigma-is-time-average
     section: V.B
-    says: Every entry of her σ table is below the true time average.
+    says: By her code, every entry is between a half and three quarters of the true time average.
     scenario: monte-carlo
     values:
       least:
@@ -501,7 +501,7 @@ claims:
         measure: >
           max(step_partial_sd(S) / step_sd(S), step_partial_sd(I) / step_sd(I),
           step_partial_sd(R) / step_sd(R))
-    holds: 0 < least and most < 1
+    holds: 1/2 < least and most < 3/4
 
   - id: why-c-departs
     ours: true

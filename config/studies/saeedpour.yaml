@@ -133,7 +133,7 @@ claims:
     section: "1.3"
     says: S falls steadily, and is used up as I reaches its ceiling.
     scenario: exponential
-    label: “S does not rise”
+    label: the decline of S
     values:
       empty: {measure: first(S <= 0), label: the day when S is used up}
       full: {measure: first(I > N - 0.5), label: that when I reaches N}
@@ -182,10 +182,10 @@ claims:
       {infected} cases after two years.
     correction:
       says: At each β tried, the infected rise every day and head for N.
-      label: “I rises”
+      label: the daily rise
       values:
         limit: {measure: equilibrium(I), label: its limit}
-      holds: always(t == 0 or I > previous(I) or I == N) and limit > N - 0.5
+      holds: always(t == 0 or I > previous(I)) and limit == N
 
   - id: small-beta-saturates
     section: "1.5"
@@ -272,7 +272,7 @@ claims:
       far from the rates used here.
     correction:
       says: The infected rise every day.
-      label: “I rises”
+      label: the daily rise
       holds: always(t == 0 or I > previous(I))
 
   - id: sigma-two

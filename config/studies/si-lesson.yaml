@@ -56,7 +56,7 @@ claims:
   - id: all-infected
     says: The number infected keeps rising until everyone is infected.
     scenario: outbreak
-    label: “I does not fall”
+    label: the rise of I
     values:
       left: {across: max, measure: final(S), label: the most people left at the end}
     holds: always(I >= previous(I)) and left < 0.5

@@ -186,7 +186,7 @@ claims:
     says: The infected fraction rises exactly when βs/κ is above 1.
     scenario: contacts
     label: this rule
-    holds: always(abs(I - previous(I)) < 1e-12
+    holds: always(I == previous(I)
       or (I > previous(I)) == (beta * previous(S) / kappa > 1))
 
   - id: steady-state-formula

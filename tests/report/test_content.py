@@ -105,15 +105,20 @@ def test_a_lone_study_with_no_claims_gives_its_title_as_text(project, renderer):
     assert "There are no claims to check" in page.text
 
 
-def test_a_what_if_shows_no_correction(project):
-    text = project.what_if("town.rates.gamma=0.1").with_chapter("# Title").page().text
+def test_a_what_if_does_not_judge_a_claim_on_another_value(project):
+    text = project.what_if("town.rates.gamma=0.1").page().text
     assert "γ = 0.1, in place of a sweep" in text
+    assert "2 statements: 2 are not judged" in text
+    assert "It is about γ = 0.25, and the what-if sets γ = 0.1." in text
     assert "They settle at 50." not in text
 
 
 def test_a_what_if_is_announced_and_withdraws_only_the_prose_it_touches(project):
     page = project.what_if("town.outbreak.beta=0.6").page()
     assert page.text.index("β = 0.6, in place of 0.5") < page.text.index("We recomputed 1 other")
+    assert re.search(r"What followed Peak I: 153\.\d+ → 219\.\d+ \(claim 1\.2\)", page.text)
+    assert "1 statement: 1 no longer holds" in page.text
+    assert "The text of this section is left out" not in page.text
     assert "The peak is" not in page.text and "At most" not in page.text
     assert page.text.count("Text that describes only the baseline is left out.") == 1
     assert "An opening with no numbers" in page.text

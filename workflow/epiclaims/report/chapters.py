@@ -22,7 +22,7 @@ from epiclaims.study.load import bundled_studies
 _OUTDATED = {
     "unexpected": "a verdict that it rests on is not the expected one",
     "what-if": "an override has changed the results that it describes",
-    "stray": "a claim elsewhere in this chapter has changed its verdict",
+    "elsewhere": "a claim elsewhere in this chapter has changed its verdict",
     "absent": "it draws on a study that is not in this report",
 }
 _NOUNS = {"sec": "a section", "fig": "a figure", "tbl": "a table"}
@@ -81,7 +81,7 @@ class Chapters:
                 parts.append(text)
         # A what-if says once, on its first page, that such text is left out.
         if withheld and (causes != {"what-if"} or not parts):
-            reasons = causes - {"stray"} or causes
+            reasons = causes - {"elsewhere"} or causes
             why = md.listed([text for cause, text in _OUTDATED.items() if cause in reasons])
             parts.insert(0, md.div([f"The text of this section is left out: {why}."], "withheld"))
         if section.heading and section is not chapter.sections[0]:
@@ -89,10 +89,8 @@ class Chapters:
         return md.blocks(*parts)
 
     def _why_outdated(self, outline: Outline, chapter: Chapter, section: Section) -> set[str]:
-        causes: set[str] = set()
         shortcodes = list(chapter.shortcodes_in([section.heading, section.blocks]))
-        if shortcodes and self._stray_contradiction(outline, chapter):
-            causes.add("stray")
+        causes = self._unnamed_changes(outline, chapter) if shortcodes else set()
         for shortcode in shortcodes:
             if piece := outline.included.get(shortcode):
                 tabled = outline.tabled if piece.kind == "claims" else []
@@ -105,13 +103,13 @@ class Chapters:
                 causes.add("absent")
         return causes
 
-    def _stray_contradiction(self, outline: Outline, chapter: Chapter) -> bool:
-        """Whether a claim that no section names has changed its verdict. Any may rest on it."""
+    def _unnamed_changes(self, outline: Outline, chapter: Chapter) -> set[str]:
+        """Why claims that no section names have changed their verdicts. Any may rest on them."""
         used = (self.numbers.get(shortcode.target) for shortcode in chapter.shortcodes)
         named = {claim for owner, claim, _ in filter(None, used) if owner is outline}
         named |= {piece.name for piece in outline.included.values() if piece.kind == "claim"}
         rows = (row for name, e in outline.entries.items() if name not in named for row in e.rows)
-        return any(row.verdict != row.expected for row in rows)
+        return {"what-if" if r.what_if else "elsewhere" for r in rows if r.verdict != r.expected}
 
     @cached_property
     def withheld(self) -> set[str]:

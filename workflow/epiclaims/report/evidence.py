@@ -97,7 +97,7 @@ def verdict(entry: Entry) -> str:
 
 
 def badge(claim: Checked) -> str:
-    return md.span(outcome(claim), "verdict", kind_of(claim))
+    return md.span(outcome(claim).replace(" ", "\u00a0"), "verdict", kind_of(claim))
 
 
 def outcome(claim: Checked) -> str:
@@ -126,6 +126,8 @@ def miss(entry: Entry) -> str:
 
 def facts(claim: Checked, spec: CheckSpec | None) -> list[str]:
     """The evidence, and what qualifies or explains it: a line each."""
+    if claim.pinned:
+        return [sentence(claim.note)]
     lines = [found(claim), criterion(spec) if spec else ""]
     if claim.baseline and (before := values(claim.baseline)):
         lines.append(f"{key('Baseline')}{before}")
@@ -191,8 +193,14 @@ def sentence(text: str) -> str:
     """A sentence whose expressions stand in backticks, with those in words and symbols."""
     parts = text.split("`")
     parts[1::2] = map(_noun, parts[0::2], parts[1::2])
-    parts[0::2] = (_E_NOTATION.sub(lambda m: wording.number(float(m[0])), p) for p in parts[0::2])
+    parts[0::2] = map(_typeset, parts[0::2])
     return md.escape(md.sentence("".join(parts)))
+
+
+def _typeset(text: str) -> str:
+    """`beta = 1e-6` as β = 10⁻⁶."""
+    text = re.sub(r"\b\w+(?= = )", lambda name: wording.symbol(name[0]), text)
+    return _E_NOTATION.sub(lambda number: wording.number(float(number[0])), text)
 
 
 def _noun(before: str, label: str) -> str:

@@ -15,8 +15,9 @@ _TABLES = {
     "sec-no-longer": ("Statements that no longer hold", ("no longer holds", "fails")),
     "sec-now-hold": ("Statements that now hold", ("now holds", "holds")),
     "sec-unmoved": ("Statements with the same outcome", ("still holds", "still fails")),
+    "sec-not-judged": ("Statements that are not judged", ("undecided", "not judged")),
 }
-ANCHORS = (*_TABLES, "sec-not-judged")
+ANCHORS = tuple(_TABLES)
 _FEW_NUMBERS = 4
 _FEW_SCENARIOS = 4
 _SHORT = 40  # characters of a value in a title
@@ -57,10 +58,10 @@ def summary(entries: Sequence[Entry]) -> str:
     counts = Counter(evidence.outcome(entry.deciding) for entry in entries)
     order = [outcome for _, outcomes in _TABLES.values() for outcome in outcomes]
     tally = []
-    for outcome in [*order, "undecided", "not judged"]:
+    for outcome in order:
         if count := counts[outcome]:
             verb = outcome.removesuffix("s") if count > 1 else outcome
-            verb = verb if outcome in order else f"{'are' if count > 1 else 'is'} {outcome}"
+            verb = f"{'are' if count > 1 else 'is'} {verb}" if outcome.endswith("ed") else verb
             tally.append(f"**{count:,} {verb}**")
     return f"The change reaches {md.plural(len(entries), 'statement')}\\: {md.listed(tally)}\\."
 
@@ -76,18 +77,9 @@ def outcomes(outlines: Sequence[Outline]) -> str:
     parts = []
     for anchor, (heading, wanted) in _TABLES.items():
         if rows := [_row(o, e) for o, e in entries if evidence.outcome(e.claim) in wanted]:
-            table = md.table(["No\\.", "Statement", "Baseline → what-if", "Outcome"], rows)
+            third = "Why" if anchor == "sec-not-judged" else "Baseline → what-if"
+            table = md.table(["No\\.", "Statement", third, "Outcome"], rows)
             parts += [md.heading(2, heading, anchor, "unnumbered"), md.div([table], "claims")]
-    reasons: dict[str, list[str]] = {}
-    for _, entry in entries:
-        if entry.claim.verdict == "inconclusive":
-            reasons.setdefault(entry.claim.note, []).append(md.link(entry.number, entry.anchor))
-    if reasons:
-        items = [
-            f"{md.listed(links)}\\: {evidence.sentence(why)}" for why, links in reasons.items()
-        ]
-        heading = md.heading(2, "Statements that are not judged", "sec-not-judged", "unnumbered")
-        parts += [heading, md.div([md.bullets(items)], "small")]
     return md.blocks(*parts)
 
 
@@ -148,8 +140,12 @@ def _row(outline: Outline, entry: Entry) -> list[str]:
     lines = []
     for label, before, after in _pairs(claim):
         change = f"{before} → {after} {unit}" if before != after else f"{after} {unit}"
-        change = md.escape(change.strip() + ", as before" * (before == after))
+        change = md.escape(
+            change.strip().replace(" ", "\u00a0", 4) + ", as before" * (before == after)
+        )
         lines.append(f"{md.span(md.escape(evidence.readable(label) + ':'), 'remark')} {change}")
+    if claim.verdict == "inconclusive":
+        lines.append(evidence.sentence(claim.note))
     return [
         md.link(entry.number, entry.anchor),
         f"{md.escape(claim.says)} {md.span(evidence.origin(claim), 'origin')}",
