@@ -7,6 +7,8 @@ from scipy import optimize, stats
 from scipy.integrate import solve_ivp
 
 from epiclaims.analysis.fit import fit
+from epiclaims.model.scenario import Scenario
+from support import study_of
 
 COUNTS = np.array([4, 19, 7, 2, 31, 11, 9, 0, 16, 5, 24, 8])
 ARRIVALS = {"flows": ["-> I: rate"], "initial": {"I": 0}, "values": {"rate": 1}}
@@ -210,3 +212,54 @@ def test_an_interval_follows_a_curved_valley(scenario):
         assert least(lambda b, a=a: squares(a, b)) == approx(limit, rel=2e-3)
     for b in (table["low"][1], table["high"][1]):
         assert least(lambda a, b=b: squares(a, b)) == approx(limit, rel=2e-3)
+
+
+def test_a_total_and_its_rises(scenario):
+    times = np.arange(0.0, 15)
+    total = 762 - sir(times, 1.5, 0.5)[0]
+    total[5] = np.nan
+    for observed, cumulative in ("total(S -> I)", []), ("total(S -> I)", "y"), ("S -> I", "y"):
+        keys = {"observe": {"y": observed}, "cumulative": cumulative}
+        solution, table = solved(scenario(times, total + 50 * bool(cumulative), fit=keys))
+        assert table["estimate"] == approx([1.5, 0.5], rel=1e-6)
+        assert len(solution.notes) == 1  # of the missing value
+    solution, _ = solved(scenario(times, total, fit={"observe": {"y": "S -> I"}}))
+    assert any("only rises" in note and "cumulative: [y]" in note for note in solution.notes)
+
+
+def test_a_negative_count_is_left_out(scenario):
+    keys = {"observe": {"y": "-> I"}, "loss": "poisson"}
+    solution, table = solved(scenario(range(1, 5), [5, -1, 7, 6], fit=keys, **ARRIVALS))
+    assert table["estimate"] == approx([6], rel=1e-6)
+    assert "negative, the first on line 3" in solution.notes[0]
+
+
+@pytest.mark.parametrize("observed", ["I", "S -> I"])
+@pytest.mark.parametrize("fitted", [["beta", "gamma", "tau"], ["beta", "gamma"]])
+def test_the_data_may_start_some_time_into_the_epidemic(scenario, observed, fitted):
+    susceptible, infected = sir(np.arange(1.6, 14), 1.5, 0.5)
+    y = infected[1:] if observed == "I" else -np.diff(susceptible)
+    dates = [f"2020-03-{day:02}" for day in range(1, 13)]
+    keys = {"observe": {"y": observed}, "parameters": fitted, "start_at": "2 * tau"}
+    values = {"beta": 1, "gamma": 0.4, "tau": 2 if "tau" in fitted else 1.3}
+    solution, table = solved(scenario(dates, y, values=values, fit=keys))
+    assert table["estimate"] == approx([1.5, 0.5, 1.3][: len(fitted)], rel=1e-5)
+    assert solution.details["residuals"]["time"] == approx(np.arange(2.6, 14), rel=1e-5)
+
+
+def test_groups_are_observed_apart_or_together(tmp_path):
+    times = np.arange(1.0, 7)
+    left = np.array([100, 300]) * np.exp(-np.outer(np.append(0, times), [0.2, 0.7]))
+    columns = np.c_[times, left[1:, 0], -np.diff(left.sum(axis=1)), 300 - left[1:, 1]]
+    np.savetxt(tmp_path / "d.csv", columns, delimiter=",", header="time,young,all,old")
+    observe = {"young": "I[young]", "all": "I -> R", "old": "total(I[old] -> R[old])"}
+    model = {
+        "compartments": ["I", "R"],
+        "groups": ["young", "old"],
+        "parameters": {"a": 1, "b": 1, "k": ["a", "b"]},
+        "flows": [{"I -> R": "k * I"}],
+    }
+    fit_keys = {"data": str(tmp_path / "d.csv"), "observe": observe, "parameters": ["a", "b"]}
+    keys = {"model": "m", "method": "ode", "initial": {"I": [100, 300]}, "until": 6}
+    study = study_of({"models": {"m": model}, "scenarios": {"main": keys | {"fit": fit_keys}}})
+    assert solved(Scenario(study, "main"))[1]["estimate"] == approx([0.2, 0.7], rel=1e-6)

@@ -7,10 +7,12 @@ Across the ridge it is close to linear, so its changes along the principal axes 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epiclaims.analysis import fit
 from epiclaims.analysis.estimates import Estimate, apply, compare, truth
 from epiclaims.analysis.outcomes import Outcome
 from epiclaims.claims.trial import Trial
@@ -18,10 +20,15 @@ from epiclaims.errors import InputError, Undefined
 from epiclaims.model.expressions import COMPARISONS, Call, Expr, Op
 from epiclaims.model.run import Floats
 
+if TYPE_CHECKING:
+    from epiclaims.analysis.fit.region import Region
+
 UNIDENTIFIED = "the data can't identify the fit"
 
 Quantity = Callable[[Trial], Estimate]
 Span = Callable[[Quantity], Estimate]
+Alternatives = tuple[list[Trial], list[Trial]]
+"""Along the profiles, and at the ends of the axes."""
 
 
 def unidentified(trial: Trial) -> str | None:
@@ -32,8 +39,8 @@ def unidentified(trial: Trial) -> str | None:
     check = trial.check
     if trial.verdict == "inconclusive" or (check.stated and trial.verdict == "confirmed"):
         return None
-    fits = [outcome for outcome in check.outcomes if outcome.scenario.spec.fit]
-    if not (fits := [outcome for outcome in fits if outcome.detail("region")]):
+    fits = [o for o in check.outcomes if o.scenario.spec.fit and fit.UNIDENTIFIED in o.scalars]
+    if not fits:
         return None
     span = partial(_span, trial, _alternatives(trial, fits))
     fix = "hold a parameter fixed, set 'bounds', or add data"
@@ -66,34 +73,35 @@ def _condition(expr: Expr, span: Span) -> Estimate:
     return truth(spanned(expr))
 
 
-def _alternatives(trial: Trial, fits: list[Outcome]) -> list[dict[str, list[Trial]]]:
-    """For each scenario, the trials at the points on its profiles, and at those on its axes."""
+@lru_cache(maxsize=16)
+def _region(outcome: Outcome) -> Region:
+    from epiclaims.analysis.fit.region import region_of
 
-    @cache
-    def points(outcome: Outcome, kind: str) -> list[Outcome]:
-        table, fit = outcome.detail("region"), outcome.scenario.spec.fit
-        assert fit
-        rows = table["value"][table["on"] == kind].reshape(-1, len(fit.parameters)).tolist()
-        return [outcome.varied(dict(zip(fit.parameters, row, strict=True))) for row in rows]
-
-    def moved(own: list[Outcome], kind: str, index: int, outcome: Outcome) -> Outcome:
-        others = points(outcome, kind) if outcome in own else []
-        return others[index] if index < len(others) else outcome
-
-    scenarios = dict.fromkeys(outcome.scenario for outcome in fits)
-    return [
-        {
-            kind: [
-                Trial(trial.check, trial.reading, partial(moved, own, kind, index))
-                for index in range(max(len(points(outcome, kind)) for outcome in own))
-            ]
-            for kind in ("profile", "axis")
-        }
-        for own in ([o for o in fits if o.scenario is scenario] for scenario in scenarios)
-    ]
+    return region_of(outcome.run)
 
 
-def _span(trial: Trial, alternatives: list[dict[str, list[Trial]]], quantity: Quantity) -> Estimate:
+def _alternatives(trial: Trial, fits: list[Outcome]) -> list[Alternatives]:
+    """For each scenario, the trials with its fits at other points of their regions."""
+
+    def trials(points: dict[Outcome, list[dict[str, float]]]) -> list[Trial]:
+        def moved(index: int, outcome: Outcome) -> Outcome:
+            own = points.get(outcome, [])
+            return outcome.varied(own[index]) if index < len(own) else outcome
+
+        count = max(map(len, points.values()))
+        return [Trial(trial.check, trial.reading, partial(moved, k)) for k in range(count)]
+
+    found = []
+    for scenario in dict.fromkeys(outcome.scenario for outcome in fits):
+        regions = {outcome: _region(outcome) for outcome in fits if outcome.scenario is scenario}
+        profiles = trials({outcome: region.profiles for outcome, region in regions.items()})
+        found.append(
+            (profiles, trials({outcome: region.axes for outcome, region in regions.items()}))
+        )
+    return found
+
+
+def _span(trial: Trial, alternatives: list[Alternatives], quantity: Quantity) -> Estimate:
     """A quantity at the estimates, with its interval. Those of several fits are added."""
     best = quantity(trial)
 
@@ -107,8 +115,8 @@ def _span(trial: Trial, alternatives: list[dict[str, list[Trial]]], quantity: Qu
                 continue  # as R0() is where a rate of recovery is 0
         return np.where(np.isnan(rows), 0.0, rows)
 
-    for trials in alternatives:
-        along, across = changes(trials["profile"]), changes(trials["axis"])
+    for profiles, axes in alternatives:
+        along, across = changes(profiles), changes(axes)
         pairs, reach = across.reshape(-1, 2, len(best.values)), []
         for sign in (-1, 1):
             linear = np.linalg.norm((sign * pairs).max(axis=1, initial=0.0), axis=0)

@@ -4,6 +4,9 @@ from epiclaims.engines.solution import Solution
 from epiclaims.model.run import Run
 from epiclaims.model.scenario import Scenario
 
+UNIDENTIFIED = "unidentified"
+"""Among the scalars of a fit whose parameters the data can't identify."""
+
 
 def check_fit(scenario: Scenario) -> None:
     """Read the data and refuse any bad input, without simulating."""

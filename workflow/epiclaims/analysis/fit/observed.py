@@ -81,21 +81,21 @@ class Predictor:
     def offset(self, run: Run) -> float:
         return float(self._start_at.evaluate(run.parameters)[0]) if self._start_at else 0.0
 
-    def means(self, runs: Sequence[Run]) -> Floats:
+    def means(self, runs: Sequence[Run], tolerance: float) -> Floats:
         """By (run, observation)."""
         if self._start_at and len(runs) > 1:
-            return np.concatenate([self.means([run]) for run in runs])
-        known = values_at(runs, self._model_times(runs[0])[1:], self._counted)
+            return np.concatenate([self.means([run], tolerance) for run in runs])
+        known = values_at(runs, self._model_times(runs[0])[1:], self._counted, tolerance)
         parts = [
             np.broadcast_to(p.evaluate(self._read(known, k))[0], (len(runs), len(s.times)))
             for k, (s, p) in enumerate(zip(self._series, self._programs, strict=True))
         ]
         return np.concatenate(parts, axis=1)
 
-    def linearised(self, run: Run, names: Sequence[str]) -> tuple[Floats, Floats]:
+    def linearised(self, run: Run, names: Sequence[str], tolerance: float) -> tuple[Floats, Floats]:
         """The means, and their derivatives by (observation, name)."""
         times = self._model_times(run)
-        known, derivatives = derivatives_at(run, names, times, self._counted)
+        known, derivatives = derivatives_at(run, names, times, self._counted, tolerance)
         if self._start_at:
             derivatives = self._with_moving_times(known, derivatives)
         known, derivatives = ({n: v[..., 1:] for n, v in d.items()} for d in (known, derivatives))

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from epiclaims.analysis.fit.losses import LeastSquares
+from epiclaims.engines.deterministic.integrator import TOLERANCE
 from epiclaims.model.run import Floats
 
 _REACH = 28.0  # how far a position may go: about a billion times the start
 _ITERATIONS = 100
-_ROUGH = 1e-4  # a relative gain in cost that is not worth a step while minima are compared
+_LOOSE = (1e-7, 1e-9)  # the solver's tolerances for searching
+ROUGH = 1e-4  # a relative gain in cost that is not worth a step while minima are compared
 _RADII = np.log([10.0, 1e3, 30.0, 1e6])  # the factor that each round's starts spread over
 
 
@@ -54,27 +56,34 @@ class Point:
         return len(self.mean) - len(self.position)
 
 
+@dataclass
 class Surface:
-    """The cost over the positions.
+    """The cost over the positions. Where the model has no solution, its means are NaN."""
 
-    From rows of the parameters' values, `predict` gives rows of means, and from one row
-    `linearise` gives the means and their Jacobian. Both give NaN where the model has no solution.
-    """
+    predict: Callable[[Floats, float], Floats]
+    """From rows of the parameters' values and a tolerance, rows of means."""
+    linearise: Callable[[Floats, float], tuple[Floats, Floats]]
+    """From one such row, the means and their Jacobian."""
+    loss: LeastSquares
+    axes: Axes
+    tolerance: float = TOLERANCE
+    _recent: dict[bytes, tuple[Floats, Floats]] = field(default_factory=dict, init=False)
 
-    def __init__(
-        self,
-        predict: Callable[[Floats], Floats],
-        linearise: Callable[[Floats], tuple[Floats, Floats]],
-        loss: LeastSquares,
-        axes: Axes,
-    ) -> None:
-        self.loss, self.axes, self._predict, self._linearise = loss, axes, predict, linearise
-        self._recent: dict[bytes, tuple[Floats, Floats]] = {}
+    def rough(self, best: Point | None = None) -> Surface:
+        """Solved less accurately, but so that it makes no difference near `best`."""
+        for tolerance in _LOOSE:
+            surface = replace(self, tolerance=tolerance)
+            if best is None:
+                return surface
+            variance = self.loss.variance(best.mean, best.dispersion, best.degrees_of_freedom)
+            if np.sum((surface.at(best.position).mean - best.mean) ** 2 / variance) < 1e-6:
+                return surface
+        return self
 
     def linearised(self, position: Floats) -> tuple[Floats, Floats]:
         """The means, and their derivatives by position."""
         if (key := position.tobytes()) not in self._recent:
-            mean, jacobian = self._linearise(self.axes.values(position))
+            mean, jacobian = self.linearise(self.axes.values(position), self.tolerance)
             jacobian = np.where(np.isfinite(jacobian), jacobian, 0.0) * self.axes.stretch(position)
             self._recent = dict([*self._recent.items()][-3:]) | {key: (mean, jacobian)}
         return self._recent[key]
@@ -85,7 +94,7 @@ class Surface:
     def survey(self, positions: Iterable[Floats]) -> list[Point]:
         """Many points, solved side by side."""
         rows = np.array([*positions])
-        means = self._predict(self.axes.values(rows)) if len(rows) else ()
+        means = self.predict(self.axes.values(rows), self.tolerance) if len(rows) else ()
         return [self._point(row, mean) for row, mean in zip(rows, means, strict=True)]
 
     def threshold(self, best: Point) -> float:
@@ -167,7 +176,7 @@ class Surface:
 def minima(surface: Surface) -> list[Point]:
     """Local minima, the lowest first. The search ends once two descents agree on the lowest."""
     axes, size = surface.axes, len(surface.axes.start)
-    found = [surface.descend(axes.start, _ROUGH)]
+    found = [surface.descend(axes.start, ROUGH)]
     if not size:
         return found
     count = 8 + 8 * size
@@ -176,12 +185,12 @@ def minima(surface: Surface) -> list[Point]:
         high = np.minimum(axes.start + radius, axes.high)
         shares = _spread(size, turn * count, count)
         tried = sorted(surface.survey(low + shares * (high - low)), key=_cost)
-        found += [surface.descend(point.position, _ROUGH) for point in tried[: 1 + size // 2]]
+        found += [surface.descend(point.position, ROUGH) for point in tried[: 1 + size // 2]]
         best, *others = found = sorted(found, key=_cost)
         if any(_agree(surface, best, other) for other in others):
             break
-    swaps = sorted(surface.survey(_swapped(axes, found[0].position)), key=_cost)
-    return sorted(found + [surface.descend(p.position, _ROUGH) for p in swaps[:1]], key=_cost)
+    swaps = sorted(surface.survey(swapped(axes, found[0].position)), key=_cost)
+    return sorted(found + [surface.descend(p.position, ROUGH) for p in swaps[:1]], key=_cost)
 
 
 def _agree(surface: Surface, best: Point, other: Point) -> bool:
@@ -194,7 +203,7 @@ def _agree(surface: Surface, best: Point, other: Point) -> bool:
     return bool(follows and other.cost - best.cost < surface.threshold(best) / 4)
 
 
-def _swapped(axes: Axes, position: Floats) -> Iterator[Floats]:
+def swapped(axes: Axes, position: Floats) -> Iterator[Floats]:
     """Two rates in a chain, such as those of latency and recovery, often fit as well exchanged."""
     for first, second in combinations(range(len(position)), 2):
         values = axes.values(position)

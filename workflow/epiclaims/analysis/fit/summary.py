@@ -10,11 +10,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from epiclaims import engines
+from epiclaims.analysis.fit import UNIDENTIFIED
 from epiclaims.analysis.fit.losses import DISPERSIONS, LEAST_MEAN, LOSSES
 from epiclaims.analysis.fit.observed import Predictor
 from epiclaims.analysis.fit.problem import Problem
 from epiclaims.analysis.fit.search import Axes, Point, Surface, minima
-from epiclaims.analysis.fit.uncertainty import Curvature, Improved, Profile, axis_ends, curvature
+from epiclaims.analysis.fit.uncertainty import Curvature, Improved, Profile, curvature
 from epiclaims.engines.solution import Solution, Table
 from epiclaims.errors import InputError
 from epiclaims.model.run import Floats, Run
@@ -35,22 +36,16 @@ class _Estimate:
 def fitted_solution(problem: Problem, run: Run) -> Solution:
     names = problem.spec.parameters
     predictor = Predictor(problem.trial.model, problem.series, problem.start_at)
-    surface = _surface(problem, predictor, run)
+    surface = surface_of(problem, predictor, run)
     with np.errstate(all="ignore"):
-        found = minima(surface)
+        found = minima(surface.rough())
         if math.isinf(found[0].cost):
-            raise _no_solution(problem, predictor, run, surface.axes)
-        best, shape, estimates, inside = _refine(surface, found[0], names)
-        unidentified = [*_identification(surface, shape, estimates)]
-        unidentified += _rivals(surface, best, found, estimates)
-        inside += [point for point in found if point.cost < best.cost + surface.threshold(best)]
-        ends = axis_ends(surface, best, shape) if unidentified else []
+            raise _no_solution(problem, predictor, run, surface)
+        best, shape, estimates = _refine(surface, found[0], names)
     values = {estimate.name: estimate.value for estimate in estimates}
     fitted = problem.scenario.run(run.point, values)
     solution = engines.solve(fitted)
     solution.details["residuals"] = _residuals(problem, best, predictor.offset(fitted))
-    if unidentified:
-        solution.details["region"] = _region(surface, names, inside, ends)
     solution.details["estimates"] = {
         "parameter": np.array(names, dtype=str),
         "estimate": np.array([e.value for e in estimates]),
@@ -60,6 +55,12 @@ def fitted_solution(problem: Problem, run: Run) -> Solution:
     }
     solution.scalars |= {f"fitted({name})": value for name, value in values.items()}
     solution.scalars |= _goodness(problem, surface, best)
+    unidentified = [
+        *_identification(surface, shape, estimates),
+        *_rivals(surface, best, found, estimates),
+    ]
+    if unidentified:
+        solution.scalars[UNIDENTIFIED] = 1.0
     solution.notes += [
         *unidentified,
         *_on_bounds(surface, estimates),
@@ -69,7 +70,7 @@ def fitted_solution(problem: Problem, run: Run) -> Solution:
     return solution
 
 
-def _surface(problem: Problem, predictor: Predictor, run: Run) -> Surface:
+def surface_of(problem: Problem, predictor: Predictor, run: Run) -> Surface:
     names = problem.spec.parameters
     observed = np.concatenate([series.values for series in problem.series])
     nothing = np.full_like(observed, np.nan)
@@ -77,19 +78,20 @@ def _surface(problem: Problem, predictor: Predictor, run: Run) -> Surface:
     def runs(rows: Floats) -> list[Run]:
         return problem.trial.runs_at(run.point, dict(zip(names, rows.T, strict=True)))
 
-    def predict(rows: Floats) -> Floats:
+    def predict(rows: Floats, tolerance: float) -> Floats:
         try:
-            return predictor.means(runs(rows))
+            return predictor.means(runs(rows), tolerance)
         except InputError:  # one run fails them all, so find it by halving
-            halves = np.array_split(rows, 2)
-            return np.concatenate([*map(predict, halves)]) if len(rows) > 1 else nothing[None]
+            if len(rows) == 1:
+                return nothing[None]
+            return np.concatenate([predict(half, tolerance) for half in np.array_split(rows, 2)])
 
-    def linearise(values: Floats) -> tuple[Floats, Floats]:
+    def linearise(values: Floats, tolerance: float) -> tuple[Floats, Floats]:
         if not names:
-            return predict(values[None])[0], np.empty((len(observed), 0))
+            return predict(values[None], tolerance)[0], np.empty((len(observed), 0))
         try:
             trial = problem.trial.run(run.point, dict(zip(names, values.tolist(), strict=True)))
-            return predictor.linearised(trial, names)
+            return predictor.linearised(trial, names, tolerance)
         except InputError:
             return nothing, np.zeros((len(observed), len(names)))
 
@@ -102,11 +104,11 @@ def _surface(problem: Problem, predictor: Predictor, run: Run) -> Surface:
     return Surface(predict, linearise, LOSSES[problem.spec.loss](observed), axes)
 
 
-def _no_solution(problem: Problem, predictor: Predictor, run: Run, axes: Axes) -> InputError:
+def _no_solution(problem: Problem, predictor: Predictor, run: Run, surface: Surface) -> InputError:
     """Why the model fails at the start, as it did at every other point tried."""
-    start = dict(zip(problem.spec.parameters, axes.values(axes.start), strict=True))
+    start = dict(zip(problem.spec.parameters, surface.axes.values(surface.axes.start), strict=True))
     try:
-        predictor.means([problem.trial.run(run.point, start)])
+        predictor.means([problem.trial.run(run.point, start)], surface.tolerance)
     except InputError as error:
         return error
     cause = f"what is observed is infinite or not a number in {run.label}, at every value tried"
@@ -115,21 +117,20 @@ def _no_solution(problem: Problem, predictor: Predictor, run: Run, axes: Axes) -
 
 def _refine(
     surface: Surface, point: Point, names: list[str]
-) -> tuple[Point, Curvature, list[_Estimate], list[Point]]:
+) -> tuple[Point, Curvature, list[_Estimate]]:
     """Polish a minimum and profile it, starting again if a profile finds a lower one."""
     for _ in range(_RESTARTS):
         best = _settle(surface, surface.descend(point.position, 1e-10))
         shape = curvature(surface, best)
-        profile = Profile(surface, best, shape)
         try:
-            intervals = profile.intervals()
+            intervals = Profile(surface.rough(best), best).intervals()
         except Improved as improved:
             point = improved.point
         else:
-            return best, shape, _estimates(surface, best, shape, names, intervals), profile.inside
+            return best, shape, _estimates(surface, best, shape, names, intervals)
     values = surface.axes.values(point.position).tolist()
     unknown = [_Estimate(n, v, *[math.nan] * 3) for n, v in zip(names, values, strict=True)]
-    return point, shape, unknown, profile.inside
+    return point, shape, unknown
 
 
 def _settle(surface: Surface, best: Point) -> Point:
@@ -152,17 +153,6 @@ def _estimates(
     errors[shape.idle + shape.tied] = math.inf
     rows = np.array([values, errors, *intervals]).T
     return [_Estimate(name, *row) for name, row in zip(names, rows.tolist(), strict=True)]
-
-
-def _region(surface: Surface, names: list[str], inside: list[Point], ends: list[Point]) -> Table:
-    """Values of the parameters that fit about as well as the estimates."""
-    values = surface.axes.values(np.array([point.position for point in inside + ends]))
-    return {
-        "point": np.repeat(np.arange(len(values)), len(names)),
-        "on": np.repeat(["profile"] * len(inside) + ["axis"] * len(ends), len(names)),
-        "parameter": np.tile(names, len(values)),
-        "value": values.ravel(),
-    }
 
 
 def _residuals(problem: Problem, best: Point, offset: float) -> Table:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from epiclaims.analysis.fit.search import Point, Surface
 from epiclaims.model.run import Floats
 
 _COLLINEAR = 1e-5  # a singular value that differences of the solver's output can't tell from 0
-_STRIDE = 1.5  # the longest step of a profile, in positions
+STRIDE = 1.5  # the longest step of a profile, in positions
+_EDGE = 1e-3  # a position this near a bound is held there
+_DAMPING = 0.01
 _FAR = math.log(1e4)  # an interval that reaches this factor past the estimate is open
 
 
@@ -38,9 +41,14 @@ class Curvature:
         return self.axes.T @ self.axes
 
 
-def curvature(surface: Surface, best: Point) -> Curvature:
+def _weighted_jacobian(surface: Surface, point: Point, best: Point) -> Floats:
+    """Of the means by position, in standard deviations of the observations."""
     variance = surface.loss.variance(best.mean, best.dispersion, best.degrees_of_freedom)
-    jacobian = surface.linearised(best.position)[1] / np.sqrt(variance)[:, None]
+    return np.asarray(surface.linearised(point.position)[1] / np.sqrt(variance)[:, None])
+
+
+def curvature(surface: Surface, best: Point) -> Curvature:
+    jacobian = _weighted_jacobian(surface, best, best)
     lengths = np.linalg.norm(jacobian, axis=0)
     active = np.flatnonzero(lengths)
     _, singular, directions = np.linalg.svd(jacobian[:, active] / lengths[active], False)
@@ -49,20 +57,6 @@ def curvature(surface: Surface, best: Point) -> Curvature:
     axes = np.zeros((firm.sum(), len(lengths)))
     axes[:, active] = directions[firm] / singular[firm, None] / lengths[active]
     return Curvature(axes, np.flatnonzero(lengths == 0).tolist(), tied.tolist())
-
-
-def axis_ends(surface: Surface, best: Point, shape: Curvature) -> list[Point]:
-    """Where the cost reaches the threshold along each principal axis: both ways, in turn."""
-    threshold, axes = surface.threshold(best), surface.axes
-    steps = 2 * np.repeat(shape.axes, 2, axis=0) * np.resize([1, -1], (2 * len(shape.axes), 1))
-    steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True, initial=0) / _STRIDE, 1)
-    ends = [best] * len(steps)
-    for _ in range(6):
-        tried = surface.survey(np.clip(best.position + steps, axes.low, axes.high))
-        heights = np.sqrt([max(point.cost - best.cost, 0) / threshold for point in tried])
-        ends = [new if h < 1.05 else old for old, new, h in zip(ends, tried, heights, strict=True)]
-        steps /= np.clip(heights, 0.8, 4)[:, None]
-    return ends
 
 
 def _levels_off(rises: list[float]) -> bool:
@@ -78,19 +72,21 @@ class Profile:
     """The values of each parameter at which the cost, with the others fitted anew, stays within
     the likelihood threshold of the least."""
 
-    def __init__(self, surface: Surface, best: Point, shape: Curvature) -> None:
-        self._surface, self._best, self._shape = surface, best, shape
+    def __init__(self, surface: Surface, best: Point, insists: bool = True) -> None:
+        """If it `insists` that `best` is so, a better point raises `Improved`."""
+        self._surface, self._best, self._insists = surface, best, insists
         self._threshold = surface.threshold(best)
         self.inside = [best]
         """Every point that was found within the threshold."""
+        self._reached = dict.fromkeys(product(range(len(best.position)), (-1, 1)), -math.inf)
 
     def intervals(self) -> Floats:
         """The lower ends and the upper ends. One that the data leave open is the bound."""
         axes = self._surface.axes
-        reached = {(index, side): -math.inf for index in range(len(axes.start)) for side in (-1, 1)}
+        reached = self._reached
         # A curved valley can take one parameter's walk past where another's ended.
         for index, side in [*reached] * 2:
-            start = max(self.inside, key=lambda point: side * point.position[index])
+            start = self._furthest(index, side)
             if self._distance(start, index, side) > 1.01 * reached[index, side]:
                 reached[index, side] = self._walk(start, index, side)
         ends = np.array(axes.bounds)
@@ -100,12 +96,26 @@ class Profile:
                 ends[int(side > 0), index] = values[index]
         return ends
 
+    def beyond(self) -> list[Floats]:
+        """A position well past each end of each interval, from which to seek another minimum."""
+        starts = []
+        for (index, side), distance in self._reached.items():
+            if math.isfinite(distance):
+                point = self._furthest(index, side)
+                position = point.position[index] + side * min(2 * distance, STRIDE)
+                position = np.clip(position, self._surface.axes.low, self._surface.axes.high)[index]
+                starts.append(self._refit(point, self._tangent(point, index)[0], index, position))
+        return [start.position for start in starts]
+
+    def _furthest(self, index: int, side: int) -> Point:
+        return max(self.inside, key=lambda point: side * point.position[index])
+
     def _distance(self, point: Point, index: int, side: int) -> float:
         return float(side * (point.position - self._best.position)[index])
 
     def _height(self, point: Point) -> float:
         """The root of the rise in cost, as a share of the threshold: linear for a linear model."""
-        if point.cost < self._best.cost - 0.01 * self._threshold:
+        if self._insists and point.cost < self._best.cost - 0.01 * self._threshold:
             raise Improved(point)
         return math.sqrt(max(point.cost - self._best.cost, 0.0) / self._threshold)
 
@@ -115,20 +125,16 @@ class Profile:
         room = abs((axes.low if side < 0 else axes.high)[index] - centre)
         if math.isinf(bound := axes.bounds[side > 0][index]):
             room = min(room, _FAR + max(0.0, -side * centre))
-        covariance = self._shape.covariance[index]
-        if index in self._shape.idle + self._shape.tied:
-            covariance = np.eye(len(covariance))[index]
-        variance = covariance[index]
-        drift = side * covariance / variance
         near, near_height = self._distance(inner, index, side), self._height(inner)
         far = far_height = math.inf
         rises: list[float] = []  # over the last whole strides
-        distance = near + min(2 * math.sqrt(variance), 0.5)
+        tangent, steepness = self._tangent(inner, index)
+        distance = near + 2 / max(steepness, 4)
         for attempt in range(40):
             if near >= room - 1e-9:
                 return math.inf
             distance = min(distance, room)
-            point = self._refit(inner, drift * (distance - near), index, centre + side * distance)
+            point = self._refit(inner, tangent, index, centre + side * distance)
             height = self._height(point)
             if abs(height - 1) < 0.005:  # so close that one more secant step needs no checking
                 self.inside.append(point)
@@ -140,15 +146,15 @@ class Profile:
             else:
                 if far_height > 2 and height - near_height < (1 - near_height) / 10:
                     far = math.inf  # no rise leads up to it, so that descent may have gone astray
-                is_stride = distance - near > 0.99 * _STRIDE
+                is_stride = distance - near > 0.99 * STRIDE
                 rises = [*rises[-2:], abs(height - near_height)] if is_stride else []
-                drift = (point.position - inner.position) / (distance - near)
+                tangent = self._tangent(point, index)[0]
                 inner, near, near_height = point, distance, height
                 self.inside.append(point)
                 if height < 0.9 and math.isinf(bound) and _levels_off(rises):
                     return math.inf
             if math.isinf(far):
-                distance = min(near / max(height, 0.25) * (1 + 0.01 * attempt**2), near + _STRIDE)
+                distance = min(near / max(height, 0.25) * (1 + 0.01 * attempt**2), near + STRIDE)
             elif far - near < 1e-3 * far:
                 break
             elif far_height > 3 or (attempt % 3 == 2 and abs(height - 1) > 0.05):
@@ -157,10 +163,26 @@ class Profile:
                 distance = near + (far - near) * (1 - near_height) / (far_height - near_height)
         return far
 
-    def _refit(self, inner: Point, shift: Floats, index: int, position: float) -> Point:
+    def _tangent(self, point: Point, index: int) -> tuple[Floats, float]:
+        """How the positions follow one along its profile, and how fast the residuals change."""
+        axes, position = self._surface.axes, point.position
+        jacobian = _weighted_jacobian(self._surface, point, self._best)
+        free = (axes.low + _EDGE < position) & (position < axes.high - _EDGE)
+        free[index], tangent = False, np.eye(len(position))[index]
+        # What the data hardly feel is better left where it is.
+        others = jacobian[:, free]
+        damped = others.T @ others + _DAMPING * np.eye(free.sum())
+        tangent[free] = -np.linalg.lstsq(damped, others.T @ jacobian[:, index])[0]
+        return tangent, float(np.linalg.norm(jacobian @ tangent))
+
+    def _refit(self, inner: Point, tangent: Floats, index: int, position: float) -> Point:
         surface = self._surface
         plain = inner.position.copy()
-        guess = np.clip(plain + shift, surface.axes.low, surface.axes.high)
+        guess = np.clip(
+            plain + tangent * (position - plain[index]), surface.axes.low, surface.axes.high
+        )
         guess[index] = plain[index] = position
-        start = min(surface.survey([plain, guess]), key=lambda point: point.cost)
+        start = surface.at(guess)
+        if start.cost > self._best.cost + 4 * self._threshold:
+            start = min(start, *surface.survey([plain]), key=lambda point: point.cost)
         return surface.descend(start.position, 1e-4, held=index)
