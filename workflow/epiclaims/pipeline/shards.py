@@ -69,10 +69,6 @@ def solve_all(
         return engines.solve_runs(runs, threads)
 
 
-def solve(scenario: Scenario, run: Run, threads: int = 1) -> Solution:
-    return solve_all(scenario, threads, [run])[0]
-
-
 def write_shard(path: Path, scenario: Scenario, index: int, count: int, threads: int) -> None:
     """Simulate shard `index` of `count`: a stretch of all the points' samples, laid end to end."""
     units = _units(scenario)

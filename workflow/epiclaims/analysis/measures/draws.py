@@ -23,7 +23,7 @@ from epiclaims.model.run import Floats
 from epiclaims.model.scenario import Scenario
 
 FEW_DRAWS = "the Monte Carlo interval straddles the limit; more draws may settle it"
-_DIGITS = 9  # values that agree to this many differ only by the solver's error
+_DIGITS = 8  # values that agree to this many differ only by the solver's error
 
 
 def _is_drawn(call: Call, scenario: Scenario) -> Fault | None:
@@ -36,7 +36,7 @@ def _is_drawn(call: Call, scenario: Scenario) -> Fault | None:
 @measure("prcc", "number", "parameter", check=_is_drawn)
 def prcc(context: Context, x: Expr, parameter: Expr) -> Estimate:
     """The partial rank correlation of a one-number measure with a parameter, over the draws."""
-    rows = _of(parameter, _partial_rank_correlations(context.source, show(x)))
+    rows = _of(parameter, _partial_rank_correlations(long_enough(context, [x]), show(x)))
     count, size = context.run.spec.draws, len(context.run.spec.vary)
     # Near ±1 the error is lopsided, and on Fisher's scale it is not.
     with np.errstate(all="ignore"):
@@ -48,15 +48,29 @@ def prcc(context: Context, x: Expr, parameter: Expr) -> Estimate:
 @measure("sobol", "number", "parameter", check=_is_drawn)
 def sobol(context: Context, x: Expr, parameter: Expr) -> Estimate:
     """The first-order Sobol' index: the share of a measure's variance due to a parameter alone."""
-    rows = _of(parameter, _sobol_indices(context.source, show(x))[0])
+    rows = _of(parameter, _sobol_indices(long_enough(context, [x]), show(x))[0])
     return Estimate(rows, 1e-12, causes=(FEW_DRAWS,))
 
 
 @measure("sobol_total", "number", "parameter", check=_is_drawn)
 def sobol_total(context: Context, x: Expr, parameter: Expr) -> Estimate:
     """The total Sobol' index: the share due to a parameter, alone or together with others."""
-    rows = _of(parameter, _sobol_indices(context.source, show(x))[1])
+    rows = _of(parameter, _sobol_indices(long_enough(context, [x]), show(x))[1])
     return Estimate(rows, 1e-12, causes=(FEW_DRAWS,))
+
+
+def long_enough(context: Context, observables: list[Expr]) -> Outcome:
+    """The draws to read: followed further, if that is being tried and some end too soon."""
+
+    def is_short(outcome: Outcome) -> bool:
+        return any(f"cut_short({show(x)})" in outcome.scalars for x in observables)
+
+    outcome = context.source
+    if context.reading.longer > 1 and is_short(outcome):
+        outcome = outcome.longer(context.reading.longer)
+    if is_short(outcome):
+        context.log.cut_short[context.source] = None
+    return outcome
 
 
 def _of(parameter: Expr, rows: dict[str, Floats]) -> Floats:
@@ -72,7 +86,7 @@ def _partial_rank_correlations(outcome: Outcome, text: str) -> dict[str, Floats]
     table, values = outcome.detail("draws"), _column(outcome, "draws", text)
     names = [name for name in outcome.run.spec.vary if np.ptp(table[name]) > 0]
     mantissa, exponent = np.frexp(values)
-    columns = [*(table[name] for name in names), np.ldexp(mantissa.round(_DIGITS + 2), exponent)]
+    columns = [*(table[name] for name in names), np.ldexp(mantissa.round(_DIGITS), exponent)]
     ranks = rankdata(columns, axis=1)
 
     def correlations(chosen: NDArray[np.bool_]) -> Floats:
