@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from epiclaims.figures.chart import Axis, Chart, Element, Look, Panel, Shape
 from epiclaims.figures.layers import Quantity
 from epiclaims.figures.palette import DASHES, INK
 from epiclaims.figures.plan import Mark, PanelPlan, Plan, Trace
-from epiclaims.model.expressions import Call, Expr, walk
+from epiclaims.model.expressions import Call, Expr, Op, walk
 from epiclaims.model.run import Floats
 from epiclaims.model.scenario import Scenario
 
@@ -32,6 +33,7 @@ _BETWEEN_ROWS = (
     "total",
     "integral",
 )
+_MANY = 32
 _SIDE_BY_SIDE = 256
 _MARKS = [
     (Look("#555555", 0.7, DASHES[dash]), Look(INK, 0, marker=marker, size=4.2, hollow=hollow))
@@ -79,22 +81,33 @@ def estimate(outcome: Outcome, expr: Expr, panel: Panel | None = None) -> Estima
 
 def estimates(
     outcomes: Sequence[Outcome], expr: Expr, panel: Panel | None = None
-) -> list[Estimate]:
-    """As `estimate`. Many runs that must be read between their rows are solved side by side."""
-    between = any(
-        isinstance(e, Call) and e.name in _BETWEEN_ROWS and measure_of(e) for e in walk(expr)
-    )
-    if len(outcomes) < 32 or not between or not outcomes[0].is_single or outcomes[0].run.spec.fit:
-        return [estimate(outcome, expr, panel) for outcome in outcomes]
+) -> tuple[Floats, Floats]:
+    """As `estimate`, for the points of a sweep: their values, and their standard errors."""
+    if len(outcomes) >= _MANY and outcomes[0].is_single:
+        return _at_once(outcomes, expr, panel), np.zeros(len(outcomes))
+    found = [estimate(outcome, expr, panel) for outcome in outcomes]
+    return np.array([each.value for each in found]), finite([each.error for each in found])
+
+
+def _at_once(outcomes: Sequence[Outcome], expr: Expr, panel: Panel | None) -> Floats:
+    """Arithmetic on whole columns, and runs that are read between their rows side by side."""
     from epiclaims.analysis.measures.many import Runs
 
-    found = []
-    for start in range(0, len(outcomes), _SIDE_BY_SIDE):
-        runs = Runs([outcome.run for outcome in outcomes[start : start + _SIDE_BY_SIDE]])
-        found += [Estimate(value) for value in finite(runs.numbers(expr))]
-        if panel and runs.reason:
-            panel.note = runs.reason
-    return found
+    values = np.full(len(outcomes), np.nan)
+    measures = {node.name for node in walk(expr) if isinstance(node, Call) and measure_of(node)}
+    if isinstance(expr, Op) and expr.op == "if":  # the branch not taken may be slow, or undefined
+        test = _at_once(outcomes, expr.args[0], panel)
+        for taken, branch in zip((abs(test) > 0, test == 0), expr.args[1:], strict=True):
+            values[taken] = _at_once(list(compress(outcomes, taken)), branch, panel)
+    elif measures and (measures.isdisjoint(_BETWEEN_ROWS) or any(o.run.fixed for o in outcomes)):
+        values[:] = [estimate(outcome, expr, panel).value for outcome in outcomes]
+    else:
+        for start in range(0, len(outcomes), _SIDE_BY_SIDE):
+            runs = Runs([outcome.run for outcome in outcomes[start : start + _SIDE_BY_SIDE]])
+            values[start : start + _SIDE_BY_SIDE] = finite(runs.numbers(expr))
+            if panel and runs.reason:
+                panel.note = runs.reason
+    return values
 
 
 def element(

@@ -10,7 +10,6 @@ from epiclaims.figures.chart import Chart, Look, Shape
 from epiclaims.figures.kinds.common import (
     element,
     estimates,
-    finite,
     new_chart,
     new_panel,
     over_time,
@@ -44,14 +43,12 @@ def sweep(plan: Plan) -> Chart:
                 panel.elements.append(element(trace, "value", "line", look, x, y))
                 continue
             outcomes = sorted(trace.outcomes, key=lambda outcome: outcome.point.get(name, 0))
-            found = estimates(outcomes, trace.expr, panel)
-            y = np.array([e.value for e in found])
+            y, errors = estimates(outcomes, trace.expr, panel)
             if name not in outcomes[0].point:
                 level = element(trace, "level", "rule", look, np.array([np.nan]), y)
                 panel.elements.append(level)
                 continue
             x = np.array([outcome.point[name] for outcome in outcomes])
-            errors = finite([e.error for e in found])
             if (errors > 0).any():
                 look = replace(look, marker=look.marker or "o", size=3.0, width=min(look.width, 1))
                 ends = {"low": y - errors, "high": y + errors}

@@ -87,7 +87,7 @@ def _on_grid(
         for name in plan.axes
     )
     cells = np.full((len(y), len(x)), np.nan)
-    cells[up, across] = [each.value for each in estimates(trace.outcomes, expr, panel)]
+    cells[up, across] = estimates(trace.outcomes, expr, panel)[0]
     return x, y, cells
 
 
