@@ -6,8 +6,8 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
-import textbook
 
+from claims import textbook
 from epiclaims.claims.judge import check_study
 from epiclaims.claims.verdicts import Checked
 from epiclaims.pipeline.stages import simulate_study

@@ -1,7 +1,8 @@
 """A quick sample of what `benchmarks/verdicts.py` counts."""
 
-import calibration
 import pytest
+
+from claims import calibration
 
 
 @pytest.mark.parametrize("seed", range(24))

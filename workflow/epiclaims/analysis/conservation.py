@@ -1,16 +1,35 @@
 """Sums of compartments that nothing can change, and which so have no sampling error."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
 from epiclaims.model.expressions import Expr, Name, Number, Op
+from epiclaims.model.flows import Model, plain_name
 from epiclaims.model.run import Run
 from epiclaims.model.scenario import Scenario
 
 Weights = Mapping[str, float]
 """A coefficient for each compartment, and under "" a constant term."""
+
+
+@lru_cache(maxsize=256)
+def is_fixed_total(name: str, scenario: Scenario) -> bool:
+    """Whether a name is the automatic `N`, or a group's, and nothing can change it."""
+    if name not in scenario.model.totals or plain_name(name) != "N":
+        return False
+    weights = dict.fromkeys(members_of(name, scenario.model), 1.0)
+    return is_conserved(weights, scenario) or _births_match_deaths(weights, scenario)
+
+
+@lru_cache(maxsize=256)
+def members_of(total: str, model: Model) -> list[str]:
+    """The compartments that one of the model's `totals` sums."""
+    read = model.program([Name(total)]).inputs
+    return [name for name in model.compartments if name in read]
 
 
 def is_conserved(weights: Weights, scenario: Scenario) -> bool:
@@ -34,9 +53,9 @@ def _events_keep(weights: Weights, scenario: Scenario) -> bool:
     return True
 
 
-def births_match_deaths(scenario: Scenario) -> bool:
+def _births_match_deaths(counted: Weights, scenario: Scenario) -> bool:
     """Whether the rates keep the number of individuals constant, whatever the parameters."""
-    model, counted = scenario.model, dict.fromkeys(scenario.model.individuals, 1.0)
+    model = scenario.model
     if not scenario.spec.traits.deterministic or not _events_keep(counted, scenario):
         return False
     draw = np.random.default_rng(0).uniform
@@ -47,7 +66,16 @@ def births_match_deaths(scenario: Scenario) -> bool:
 
 
 def conserved_terms(expr: Expr, run: Run) -> list[float] | None:
-    """The terms of a sum at time 0, if it keeps that value throughout every run."""
+    """The terms of a sum at time 0, if it keeps that value throughout every run or draw."""
+    terms = _first_terms(expr, run)
+    if terms is None or not run.spec.vary:
+        return terms
+    other = run.varied({name: 1.001 * run.parameters[name] + 1e-9 for name in run.spec.vary})
+    moved = _first_terms(expr, other)
+    return terms if moved and math.isclose(sum(moved), sum(terms), rel_tol=1e-14) else None
+
+
+def _first_terms(expr: Expr, run: Run) -> list[float] | None:
     weights = _weights(expr, run)
     if weights is None or not is_conserved(weights, run.origin):
         return None

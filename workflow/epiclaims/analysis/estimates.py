@@ -29,8 +29,10 @@ GRADUAL = 1e4
 """A series tends to a level if it comes within noise of it from under this many times as far."""
 
 SAMPLING = "the Monte Carlo interval straddles the limit; more samples may settle it"
+CANCELLED = "it is a small difference of large numbers, which the solver's error could turn"
 NO_VALUE = "a value in it is undefined"
 
+_COARSE = 1e-3  # noise, as a share of the numbers compared
 _TAIL = NormalDist().cdf(-INTERVAL)
 
 
@@ -167,11 +169,15 @@ class Estimate:
         core = self.core and (self.core[0][columns], self.core[1][columns])
         return Estimate(self.rows[:, columns], self.noise[columns], core, self.causes)
 
-    def weighted(self, weights: Floats) -> Estimate:
-        """The sum over time, with weights that aren't negative."""
-        core = self.core and (self.core[0][None] @ weights, self.core[1][None] @ weights)
-        noise = (self.noise + 8 * ROUNDING * _size(self.values)) @ weights
-        return Estimate((self.rows @ weights)[:, None], noise, core, self.causes)
+    def accumulated(self) -> Estimate:
+        """The sum of none of its columns, of the first, of the first two, and so on."""
+
+        def sums(values: Floats) -> Floats:
+            return np.insert(np.cumsum(values, axis=-1), 0, 0.0, axis=-1)
+
+        noise = sums(self.noise + ROUNDING * _size(sums(self.values)[1:]))
+        core = self.core and (sums(self.core[0]), sums(self.core[1]))
+        return Estimate(sums(self.rows), noise, core, self.causes)
 
     def snapped(self) -> Estimate:
         """With 0 for whatever is within noise of it."""
@@ -187,7 +193,7 @@ class Estimate:
         (clear,) = np.nonzero(~(np.abs(self.values) <= self.noise))
         if not len(clear) or (last := clear[-1]) == len(self.values) - 1:
             return self
-        if not abs(self.values[last]) <= max(GRADUAL * self.noise[last], 1e-280):
+        if not abs(self.values[last]) <= max(GRADUAL * self.noise[last], 1e-270):
             return self
         near = clear[np.abs(self.values[clear]) <= GRADUAL * self.noise[last]]
         if len(set(np.sign(self.values[near[near > last // 2]]))) > 1:  # it swings about 0
@@ -234,7 +240,7 @@ def apply(operation: str, *operands: Any) -> Estimate:
     """An operator or function of estimates or numbers. A condition has `bounds` of 0 and 1."""
     args = [Estimate.of(operand, ROUNDING) for operand in operands]
     if operation in COMPARISONS:
-        return compare(operation, args[0] - args[1])
+        return compare(operation, difference(*args))
     if OPERATORS[operation].logical:
         return _combined(operation, [truth(arg) for arg in args], noise=False)
     if operation == "if":
@@ -246,6 +252,34 @@ def apply(operation: str, *operands: Any) -> Estimate:
     if operation in ("abs", "min", "max"):
         return _cornered(operation, args)
     return _combined(operation, args)
+
+
+def difference(left: Estimate, right: Estimate) -> Estimate:
+    """The gap between the two sides of a comparison.
+
+    Noise may be large beside them, as where they are what is left of a subtraction. A side within
+    its noise of 0 is then 0, and any other tie is no sign that the two are equal.
+    """
+    gap = left - right
+    size = np.maximum(_size(left.values), _size(right.values))
+    if not (coarse := gap.noise > _COARSE * size).any():
+        return gap
+    sides = left.spread(len(size)), right.spread(len(size))
+    zeros = [coarse & (np.abs(side.values) <= side.noise) for side in sides]
+    left, right = (
+        replace(side, rows=side.rows - np.where(zero, side.values, 0.0), noise=side.noise * ~zero)
+        for side, zero in zip(sides, zeros, strict=True)
+    )
+    exact = left - right
+    unsure = (
+        (exact.noise > _COARSE * size)
+        & (np.abs(exact.values) <= exact.noise)
+        & ~zeros[0]
+        & ~zeros[1]
+    )
+    kept = np.where(zeros[0] & zeros[1], gap.noise, exact.noise * ~unsure)
+    doubt = exact.noise * unsure
+    return replace(exact, noise=kept).widened(doubt, doubt, CANCELLED)
 
 
 def compare(operation: str, gap: Estimate, bounds: Interval | None = None) -> Estimate:

@@ -82,7 +82,9 @@ class Outcome:
     def may_follow(self, factor: int) -> bool:
         """Whether it is little work to go on for some times its length."""
         step = min(self.run.every, self.step or math.inf)
-        return self.is_single and factor * self.run.until / step <= _MOST_STEPS
+        spec = self.scenario.spec
+        is_cheap = self.is_single or (bool(spec.vary) and factor * spec.draws <= 80_000)
+        return is_cheap and factor * self.run.until / step <= _MOST_STEPS
 
     def with_settings(self, **keys: Any) -> Outcome:
         """With some keys of the scenario replaced, as in `until="400"`."""
@@ -114,11 +116,6 @@ class Outcome:
     @property
     def notes(self) -> list[str]:
         return [str(note) for note in self.detail("notes").get("note", [])]
-
-    def mean(self, name: str) -> Floats:
-        column = self.columns.get("value", self.columns.get("mean"))
-        assert column is not None
-        return column[None, :, list(self.run.model.reported).index(name)]
 
 
 class Unstored(Outcome):

@@ -75,7 +75,7 @@ class _Slips:
             yield f"{text} is {computed} cut off, not rounded."
         elif zeros := re.fullmatch(r"[^.e]*[1-9](0+)\s*%?", text):
             for power in range(1, len(zeros[1]) + 1):
-                if max(high - stated, stated - low) <= half * 10**power:
+                if max(high - stated, stated - low) <= half * 10**power <= abs(stated) / 4:
                     fix = f"within: {half * 10**power:g}"
                     yield f"{text} is {computed} rounded, unless its zeros count: write '{fix}'."
                     return
@@ -183,7 +183,7 @@ class _Slips:
             yield f"It is met within the rounding of the inputs, at {values}: see 'rounded'."
 
     def round_values(self) -> Iterator[str]:
-        for name, value, _ in self._pinned() if _states_a_value(self.check) else ():
+        for name, value, _ in self._pinned():
             for other in _round_numbers(value) if self.may_solve and name not in self.swept else ():
                 if self.meets(alter=moved({Input(name, value): other})):
                     yield self._other_value(name, value, other)
@@ -191,7 +191,7 @@ class _Slips:
 
     def nearby_values(self) -> Iterator[str]:
         """Of a swept name, with two digits."""
-        for name, value, _ in self._pinned() if _states_a_value(self.check) else ():
+        for name, value, _ in self._pinned():
             if not self.may_solve or time.process_time() > self.deadline:
                 return
             written = Input(name, value)
@@ -208,7 +208,9 @@ class _Slips:
         return f"It is met at {name} = {plain(other)}, in place of {plain(value)}."
 
     def _pinned(self) -> Iterator[tuple[str, float, Outcome]]:
-        """Each swept name that the claim takes at one value only."""
+        """Each swept name that the claim takes at one value only, if it states a value."""
+        if not _states_a_value(self.check):
+            return
         for name in dict.fromkeys(name for outcome in self.outcomes for name in outcome.point):
             sweeping = [outcome for outcome in self.outcomes if name in outcome.point]
             if len({outcome.point[name] for outcome in sweeping}) == 1:

@@ -28,15 +28,16 @@ def rounded(estimate: Estimate, resolution: float = math.inf) -> str:
     if value == 0:
         return "0"
     magnitude = math.floor(math.log10(abs(value)))
-    if not -5 < magnitude < 9:
-        mantissa, exponent = f"{value:.2e}".split("e")
-        power = str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-        return f"{float(mantissa):g} × 10{power}".replace("-", "−")
-    decimals = 3 - magnitude
+    is_plain = -5 < magnitude < 9
+    decimals = (3 if is_plain else 2) - magnitude
     if 0 < resolution < math.inf:
         decimals = min(max(decimals, -math.floor(math.log10(resolution))), decimals + 9)
     if sampled := _has_even_error(estimate):
         decimals = min(decimals, 1 - math.floor(math.log10(estimate.error)))
+    if not is_plain:
+        mantissa, exponent = f"{value:.{max(decimals + magnitude, 0)}e}".split("e")
+        power = str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        return f"{float(mantissa):.12g} × 10{power}".replace("-", "−")
     text = f"{value:,.{max(decimals, 0)}f}".replace("-", "−")
     return text.rstrip("0").rstrip(".") if "." in text and not sampled else text
 

@@ -8,13 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from epiclaims.analysis.conservation import conserved_terms
-from epiclaims.analysis.estimates import ROUNDING, Estimate, apply, compare, truth
+from epiclaims.analysis.conservation import conserved_terms, is_fixed_total, members_of
+from epiclaims.analysis.estimates import ROUNDING, Estimate, apply, compare, difference, truth
 from epiclaims.analysis.interpolation import interpolate
 from epiclaims.analysis.measures import solution
 from epiclaims.analysis.measures.registry import Measure, measure_of
 from epiclaims.analysis.measures.solution import Moments
-from epiclaims.analysis.measures.syntax import has_fixed_total
 from epiclaims.analysis.outcomes import Outcome
 from epiclaims.analysis.support import limits_of
 from epiclaims.errors import Undefined
@@ -181,6 +180,8 @@ class Context:
 
     def states(self) -> Floats:
         """By (time, compartment), at each of `times`. For a stochastic method, the means."""
+        if self.source.is_single:
+            return (self.moments or Moments.of(self.times)).read(self.source.trajectory.at)
         columns = [self._of_model(name).values for name in self.run.model.compartments]
         return np.stack(columns, axis=1)
 
@@ -241,7 +242,7 @@ class Context:
 
     def _compared(self, op: str, expr: Call | Op) -> Estimate:
         """At many times, any one may decide a claim: so the bounds must hold at all at once."""
-        gap = self.estimate(Op("-", expr.args))
+        gap = self._conserved(Op("-", expr.args)) or difference(*map(self.estimate, expr.args))
         if gap.is_certain:
             return compare(op, gap.off_its_limit())
         found = compare(op, gap, gap.band())
@@ -255,9 +256,7 @@ class Context:
         return not (self.outcome is None or self.outcome.is_single or names(expr) & {*self.named})
 
     def _conserved(self, expr: Expr) -> Estimate | None:
-        if not self._is_of_runs(expr) or self.run.spec.vary:
-            return None
-        terms = conserved_terms(expr, self.run)
+        terms = conserved_terms(expr, self.run) if self._is_of_runs(expr) else None
         return None if terms is None else Estimate(sum(terms), 4 * ROUNDING * sum(map(abs, terms)))
 
     def _lookup(self, name: str) -> Estimate:
@@ -275,17 +274,22 @@ class Context:
         own = replace(self, named={}, _known={}) if self.named else self
         if name in run.parameters:
             return self._parameter(name)
-        if name == "N" and has_fixed_total(outcome.scenario):
+        if is_fixed_total(name, outcome.scenario):
             start = dict(zip(model.compartments, run.initial, strict=True))
-            return Estimate.of(sum(start[each] for each in model.individuals), 4 * ROUNDING)
+            return Estimate.of(sum(start[each] for each in members_of(name, model)), 4 * ROUNDING)
         if "->" in name:
             return own.estimate(model.rate_of(name))
         if name in model.reported or name in model.compartments:
             if outcome.is_single:
                 return solution.compartment(outcome, name, self.moments, self.reading.solver_error)
-            return own.estimate(Call("mean", (Name(name),)))
+            mean = own.estimate(Call("mean", (Name(name),)))
+            solved = (
+                solution.with_solver_error(mean.values, None, self.times) if run.spec.vary else mean
+            )
+            return replace(mean, noise=np.maximum(mean.noise, solved.noise))
+
         if name in model.totals:
-            members = names(model.expand(Name(name)))
+            members = members_of(name, model)
             rows = [
                 r for r, parts in model.reported.items() if model.compartments[parts[0]] in members
             ]

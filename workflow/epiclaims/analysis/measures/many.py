@@ -7,9 +7,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from epiclaims.analysis.conservation import is_fixed_total, members_of
 from epiclaims.analysis.measures.context import Context
 from epiclaims.analysis.measures.registry import measure_of
-from epiclaims.analysis.measures.syntax import has_fixed_total, is_series
+from epiclaims.analysis.measures.syntax import is_series
 from epiclaims.analysis.outcomes import Unstored
 from epiclaims.engines.deterministic.bundle import Bundle
 from epiclaims.engines.deterministic.trajectory import Trajectory
@@ -57,8 +58,8 @@ class Runs:
                 return np.array(value)
             case Name(name) if name in first.parameters:
                 return np.array([run.parameters[name] for run in self.runs])
-            case Name("N") if has_fixed_total(first.origin):
-                counted = np.isin(first.model.compartments, first.model.individuals)
+            case Name(name) if is_fixed_total(name, first.origin):
+                counted = np.isin(first.model.compartments, members_of(name, first.model))
                 return np.array([np.dot(run.initial, counted) for run in self.runs])
             case Op() | Call() if not measure_of(expr):
                 return apply(operation(expr), *map(self.numbers, expr.args))  # type: ignore[no-any-return]

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from epiclaims.analysis.estimates import ROUNDING, Estimate, truth
+from epiclaims.analysis.interpolation import GRID
 from epiclaims.analysis.measures.context import Context
 from epiclaims.analysis.measures.extremes import extreme, heads_for_a_change, is_blurred, reaching
 from epiclaims.analysis.measures.registry import measure, measure_of
 from epiclaims.analysis.measures.scan import Scan, as_series, scan, window_of, with_numbers
-from epiclaims.analysis.measures.solution import Moments, with_solver_error
+from epiclaims.analysis.measures.solution import with_rounding, with_solver_error
 from epiclaims.errors import Undefined
-from epiclaims.model.expressions import Call, Expr, Name, Number, Op, children, show
+from epiclaims.model.expressions import Call, Expr, Name, Number, Op, children, names, show, walk
 from epiclaims.model.run import Floats
 
 NEVER = "∞ means that it does not happen by the end of the run; raise 'until' to look further"
@@ -131,6 +132,8 @@ def total(context: Context, flow: Expr) -> Estimate:
 def integral(context: Context, x: Expr) -> Estimate:
     """The area under `x` since time 0, as a series. A difference equation sums its steps."""
     if not all(outcome.is_single for outcome in context.outcomes):
+        if any(map(measure_of, walk(x))) or names(x) & {*context.named}:
+            return _area_under_table(context, x)
         return context.estimate(Call("mean", (Call("integral", (x,)),)))
     if isinstance(x, Call) and x.name == "during":
         window = window_of(context, x)
@@ -160,7 +163,7 @@ def average(
 ) -> Estimate:
     """The mean over the output times, or over those from `start` to `end`."""
     found = scan(context, _during(x, start, end), rows=True)
-    return found.read().weighted(np.full(len(found.times), 1 / len(found.times)))
+    return found.read().accumulated()[-1] / len(found.times)
 
 
 @measure("turns", "series")
@@ -223,9 +226,24 @@ def _area(context: Context, x: Expr) -> Estimate:
     path, series = outcome.trajectory, as_series(*with_numbers(context, x))
     area = path.integral(series, times)
     if not path.continuous:
-        return Estimate(area, ROUNDING * (1 + times / (outcome.run.dt or 1)) * np.abs(area))
+        return with_rounding(area, times, outcome)
     coarse = path.coarse.integral(series, times) if context.reading.solver_error else None
     return with_solver_error(area, coarse, times)
+
+
+def _area_under_table(context: Context, x: Expr) -> Estimate:
+    """By the trapezoid rule, between the output times too, or as the sum over a method's steps."""
+    found = scan(replace(context, moments=None), x)
+    if found.window.start > 0 and not found.window.chosen:
+        raise Undefined("the area since time 0 needs 'keep_from: 0'")
+    wanted = context.times.clip(found.window.start, found.window.end)
+    times = np.union1d(found.times, wanted) if found.continuous else found.times
+    series = replace(found, context=found.context.at(times)).read()
+    height = (series[:-1] + series[1:]) / 2 if found.continuous else series[:-1]
+    areas = (height * Estimate(np.diff(times))).accumulated()
+    bends = np.abs(np.gradient(np.diff(series.values) / np.diff(times))) if len(times) > 2 else 0.0
+    error = np.append(0.0, np.cumsum(bends * np.diff(times) ** 2 / 6)) * found.continuous
+    return areas.widened(error, error, GRID)[np.searchsorted(times, wanted * (1 - 1e-14))]
 
 
 def _or_never(time: Estimate, found: Scan) -> Estimate:
@@ -242,8 +260,7 @@ def _during(x: Expr, start: Expr | None, end: Expr | None) -> Expr:
 
 def _rounded_to(time: float, output_times: Floats) -> float:
     """An output time, if it is one but for rounding."""
-    rows = Moments.of(time).rows(output_times)
-    nearest = output_times[np.abs(output_times - time).argmin() if rows is None else rows[0]]
+    nearest = output_times[np.abs(output_times - time).argmin()]
     return float(nearest) if math.isclose(nearest, time, rel_tol=1e-12) else time
 
 

@@ -16,7 +16,8 @@ from epiclaims.model.run import Floats, Run
 
 SENSITIVE = "the solution is so sensitive that the solver's error could turn the verdict"
 
-_LEAST_NOISE = 1e-11  # the solver's tolerance: two solves may agree better by chance
+_UNDERFLOW, _TINY = 1e-280, 1e-300
+_LEAST_NOISE = 2e-10  # two solves may agree better than that, but only by chance
 _ASSUMED_NOISE = 1e-9
 _MOST_NOISE = 1e-6  # a greater error makes no two numbers equal: it leaves them in doubt
 
@@ -62,24 +63,47 @@ def compartment(outcome: Outcome, name: str, moments: Moments | None, measured: 
         values = outcome.columns["value"][rows, list(run.model.reported).index(name)]
     else:
         values = moments.read(lambda *when: outcome.trajectory.evaluate(series, *when))
+    if measured and (np.abs(values[moments.times > 0]) < _UNDERFLOW).any():
+        values = np.where(_has_underflowed(outcome, name, moments, values), _TINY, values)
     if run.spec.traits.clock != "continuous":
-        return Estimate(values, ROUNDING * (1 + moments.times / (run.dt or 1)) * np.abs(values))
-    coarse = None
-    if measured:
-        coarse = moments.read(lambda *when: outcome.trajectory.coarse.evaluate(series, *when))
-    return with_solver_error(values, coarse, moments.times)
+        return with_rounding(values, moments.times, outcome)
+    if not measured:
+        return with_solver_error(values, None, moments.times)
+    coarse = outcome.trajectory.coarse
+    looser = moments.read(lambda *when: coarse.evaluate(series, *when))
+    steps = coarse.times[coarse.times <= moments.times.max()]
+    swing = float(np.ptp(np.append(coarse.evaluate(series, steps), values)))
+    return with_solver_error(
+        values, np.where(np.abs(values) < _UNDERFLOW, values, looser), moments.times, swing
+    )
 
 
-def with_solver_error(values: Floats, coarse: Floats | None, times: Floats) -> Estimate:
-    """`coarse` are the same values from a much looser solve."""
+def with_rounding(values: Floats, times: Floats, outcome: Outcome) -> Estimate:
+    """Of a method that takes steps, each of which may round."""
+    return Estimate(values, ROUNDING * (1 + times / outcome.step) * np.abs(values))
+
+
+def with_solver_error(
+    values: Floats, coarse: Floats | None, times: Floats, swing: float = np.inf
+) -> Estimate:
+    """`coarse` are the same values from a much looser solve. `swing` is how far they have moved."""
     size = np.nan_to_num(np.abs(values), posinf=0.0)
     if coarse is None:
         return Estimate(values, size * np.where(times > 0, _ASSUMED_NOISE, ROUNDING))
-    error = np.nan_to_num(np.abs(values - coarse)) + size * np.where(
-        times > 0, _LEAST_NOISE, ROUNDING
-    )
+    least = _LEAST_NOISE * np.minimum(size, swing) * (times > 0) + 32 * ROUNDING * size
+    error = np.nan_to_num(np.abs(values - coarse)) + least
     noise = np.minimum(error, _MOST_NOISE * size)
     return Estimate(values, noise).widened(error - noise, error - noise, SENSITIVE)
+
+
+def _has_underflowed(outcome: Outcome, name: str, moments: Moments, values: Floats) -> Any:
+    """Where a compartment has dwindled out of the range of floats. It is not 0 there."""
+    path = outcome.trajectory
+    times = path.times[path.times <= moments.times.max()]
+    steps = path.evaluate(Name(name), times)
+    (dwindling,) = np.nonzero((steps[1:] > 0) & (steps[1:] < np.minimum(steps[:-1], 1e-200)))
+    since = times[dwindling[0]] if len(dwindling) else np.inf
+    return (moments.times > since) & (np.abs(values) < _UNDERFLOW)
 
 
 def parameter(outcome: Outcome, name: str, moments: Moments) -> Estimate:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from functools import lru_cache
 
-from epiclaims.analysis.conservation import births_match_deaths, is_conserved
+from epiclaims.analysis.conservation import is_fixed_total
 from epiclaims.analysis.measures.registry import MEASURES, Fault, Measure, measure_of
 from epiclaims.errors import InputError, Place, suggest
 from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, children, show, walk
@@ -64,17 +63,7 @@ def is_series(
         return any(is_series(child, scenario, named) for child in children(expr))
     if named and expr.name in named:
         return named[expr.name]
-    if scenario is None or (expr.name == "N" and has_fixed_total(scenario)):
+    if scenario is None or is_fixed_total(expr.name, scenario):
         return expr.name == "t"
     model = scenario.model
     return "->" in expr.name or (expr.name in model.names and expr.name not in model.parameters)
-
-
-@lru_cache(maxsize=64)
-def has_fixed_total(scenario: Scenario) -> bool:
-    """Whether `N` is the automatic one, and neither a flow nor an event can change it."""
-    model = scenario.model
-    if "N" not in model.totals:
-        return False
-    individuals = dict.fromkeys(model.individuals, 1.0)
-    return is_conserved(individuals, scenario) or births_match_deaths(scenario)
