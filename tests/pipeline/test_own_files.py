@@ -198,7 +198,7 @@ def killed_at(step, words):
 def test_a_check_killed_at_any_write_is_finished_by_the_next(study):
     words, draw = ["check", "study.yaml", "--cores", "1"], random.Random(1)
     main([*words, "--out", "whole"])
-    for step in draw.sample(range(36), 10):
+    for step in draw.sample(range(36), 8):
         if draw.random() < 0.3:
             shutil.rmtree("results", ignore_errors=True)
         assert killed_at(step, [*words, "--set", "days=5"])

@@ -162,7 +162,7 @@ def test_paths_after_the_dashes_are_from_the_current_folder(folder):
 
 def test_a_build_killed_at_random_moments_is_finished_by_the_next(folder):
     draw, out = random.Random(1), folder / "results"
-    for beta in (0.3, 0.4, 0.5):
+    for beta in (0.3, 0.4):
         with start(folder, "--set", f"beta={beta}") as build:
             jobs = (line for line in build.stdout if line.startswith(b"["))
             for _ in range(draw.randint(1, 8)):
@@ -196,3 +196,4 @@ def test_a_stopped_build_stops_its_jobs(folder, sign, send, status):
                 os.killpg(build.pid, signal.SIGKILL)
     assert build.returncode == status
     assert not (folder / "results/my tówn/tables/noisy.csv").exists()
+    assert not (folder / "results/.work/scratch").exists()

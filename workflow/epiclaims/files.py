@@ -5,9 +5,11 @@ import errno
 import hashlib
 import os
 import re
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import lru_cache
 from pathlib import Path
 
 from epiclaims.errors import InputError, Place
@@ -87,6 +89,15 @@ def _is_unicode(raw: bytes) -> bool:
 
 
 def file_hash(path: Path) -> str:
+    """SHA-256. It is remembered, unless the file is so new that its date might miss a change."""
+    status = path.stat()
+    if time.time() - status.st_ctime < 3:
+        return _hash.__wrapped__(path)
+    return _hash(path, status.st_dev, status.st_ino, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=10_000)
+def _hash(path: Path, *version: int) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
@@ -106,6 +117,9 @@ def require_replaceable(path: Path, is_ours: Callable[[bytes], bool]) -> None:
         if content and not is_ours(content):
             raise not_ours(path, "move it, or choose another name")
     require_folders([path])
+    folder = next(folder for folder in path.absolute().parents if folder.exists())
+    if not os.access(folder, os.W_OK):
+        raise InputError("this can't be written, since its folder is read-only", Place(str(path)))
 
 
 def require_folders(paths: Iterable[Path]) -> None:
@@ -130,7 +144,8 @@ def replacing(path: Path) -> Iterator[Path]:
             error.filename = str(path)
         raise
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_text(path: Path, text: str) -> None:

@@ -88,12 +88,12 @@ def _snakemake(
     write_text(messages, "")
     environment = {MESSAGES: str(messages), preparation.VALIDATED: settings.model_dump_json()}
     if plain:
-        environment[progress.WANTED] = "yes"
+        environment |= {progress.WANTED: "yes", "TMPDIR": str(scratch)}
         if preparation.unchecked_studies(build):  # it does its imports while Snakemake does
             environment |= forkserver.start(build.settings(Path.cwd()))
     watched, held = os.pipe()
     command = [
-        *(sys.executable, "-Pm", scheduler.__name__, str(watched)),
+        *(sys.executable, "-Pm", scheduler.__name__, str(watched), str(scratch)),
         *("--workflow-profile", str(resources.DEFAULT_PROFILE)),
         *(["--cores", str(options.cores)] if options.cores else []),
         *(["--runtime-source-cache-path", str(scratch)] if plain else []),

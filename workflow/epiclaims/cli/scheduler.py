@@ -1,8 +1,9 @@
-"""Snakemake, as `epiclaims run` starts it: `python -m epiclaims.cli.scheduler PIPE ARGUMENT…`."""
+"""Snakemake, as `epiclaims run` starts it: `python -m epiclaims.cli.scheduler PIPE SCRATCH …`."""
 
 import atexit
 import gc
 import os
+import shutil
 import sys
 import threading
 from argparse import Namespace
@@ -10,9 +11,10 @@ from argparse import Namespace
 from epiclaims.cli.main import all_cores
 
 
-def _end_with_parent(pipe: int) -> None:
+def _end_with_parent(pipe: int, scratch: str) -> None:
     """Left behind by a killed `epiclaims run`, Snakemake would hang and hold the folder's lock."""
     os.read(pipe, 1)
+    shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)
 
 
@@ -24,10 +26,10 @@ def with_local_defaults(arguments: Namespace) -> Namespace:
     return arguments
 
 
-def main(pipe: str, *words: str) -> int:
+def main(pipe: str, scratch: str, *words: str) -> int:
     gc.set_threshold(100_000)  # collecting garbage would take a second of every build
     atexit.register(gc.freeze)
-    threading.Thread(target=_end_with_parent, args=[int(pipe)], daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=[int(pipe), scratch], daemon=True).start()
     from snakemake.cli import args_to_api, parse_args
 
     parser, arguments = parse_args(list(words))

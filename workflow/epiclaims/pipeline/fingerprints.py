@@ -54,15 +54,7 @@ def _digest(*content: Any) -> str:
 
 
 def _contents(paths: Iterable[Path | None]) -> list[str | None]:
-    return [
-        _file_hash(path.resolve(), path.stat().st_ctime_ns) if path and path.is_file() else None
-        for path in paths
-    ]
-
-
-@cache
-def _file_hash(path: Path, changed: int) -> str:
-    return file_hash(path)
+    return [file_hash(path) if path and path.is_file() else None for path in paths]
 
 
 def _data(study: Study) -> list[str | None]:
