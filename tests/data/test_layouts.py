@@ -145,6 +145,7 @@ HINTS = [
     ("time,n\n202052,1\n202101,2\n", "n", {"time_unit": "weeks", "start": "2020-12-01"},
      "weeks: mmwr", 2),
     ("time,n\n2020-01,1\n2020-02,2\n", "n", {}, "could be a week or a month", 2),
+    ("case_" + CASES, "cases", {"time": "onset"}, "'cases'; if not, choose from sex", 1),
     (CASES, "cases", {"time": "onset"}, "layout: line-list", 1),
 ]  # fmt: skip
 

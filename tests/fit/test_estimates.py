@@ -263,3 +263,9 @@ def test_groups_are_observed_apart_or_together(tmp_path):
     keys = {"model": "m", "method": "ode", "initial": {"I": [100, 300]}, "until": 6}
     study = study_of({"models": {"m": model}, "scenarios": {"main": keys | {"fit": fit_keys}}})
     assert solved(Scenario(study, "main"))[1]["estimate"] == approx([0.2, 0.7], rel=1e-6)
+
+
+def test_a_total_by_date_begins_one_row_before_the_first(scenario):
+    dates, keys = ["2020-03-01", "2020-03-08", "2020-03-15"], {"observe": {"y": "total(-> I)"}}
+    _, table = solved(scenario(dates, [42, 84, 126], fit=keys, **ARRIVALS))
+    assert table["estimate"] == approx([6], rel=1e-6)

@@ -56,7 +56,8 @@ def problem_of(scenario: Scenario) -> Problem:
         cause = "'period' is for a flow's incidence, and none is observed"
         raise InputError(cause + " but as a running total" * bool(spec.cumulative), place("period"))
 
-    path, by_period = spec.data_path(scenario.study.path), bool(counted or spec.cumulative)
+    path = spec.data_path(scenario.study.path)
+    by_period = any(counters for _, counters in observed.values())
     data = read_data(spec, path, place, scenario.model.spec.time_unit, by_period)
     times, notes = np.array(data.times), list(data.notes)
     since = _period_starts(spec, data, place("period")) if counted else times
@@ -94,7 +95,8 @@ def problem_of(scenario: Scenario) -> Problem:
         raise InputError(cause, place("data"))
     if not start_at and last > (until := min(run.until for run in scenario.runs)):
         notes.append(
-            f"The fit uses the data up to time {last:g}, though the run ends at {until:g}."
+            f"The fit uses the data up to time {last:g}, though the run ends at {until:g}; "
+            "'end' leaves out later rows."
         )
     trial = _ending_at(scenario, f"{last!r} + ({spec.start_at})" if start_at else repr(last))
     return Problem(spec, scenario, trial, series, start_at, bounds, notes)

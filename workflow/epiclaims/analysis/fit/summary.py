@@ -244,7 +244,8 @@ def _misfits(problem: Problem, surface: Surface, best: Point) -> Iterator[str]:
         if chdtrc(best.degrees_of_freedom, pearson) < 0.001:
             yield (
                 f"The counts' variance about the fit is {pearson / best.degrees_of_freedom:.3g} "
-                "times a Poisson's, so the intervals are too narrow. Try 'loss: negative-binomial'."
+                "times a Poisson's, so the intervals are too narrow. If the model does follow "
+                "their shape, try 'loss: negative-binomial'."
             )
     if kind == "negative-binomial" and best.dispersion > DISPERSIONS[1] / 100:
         yield "The counts scatter no more than a Poisson's: the dispersion has no upper limit."

@@ -66,9 +66,11 @@ def no_column(
             hint = f"add 'time: {quoted(sheet.name(dated[0]))}' under 'fit'"
         elif not dated and year is not None and week is not None and year != week:
             hint = _year_and_week(sheet, year, week)
-    elif keys.layout == "long" and not hint.startswith("did") and _repeats(sheet, sample, time):
+    elif keys.layout == "long" and _repeats(sheet, sample, time):
         listed = "if each row is one case, add 'layout: line-list' under 'fit' and observe 'cases'"
-        hint = f"{listed}; if not, {hint}" if others else listed
+        # A column of identifiers, such as `case_id`, may be like the name, but it counts nothing.
+        counts = [name for name in others if not _CODE.search(spelling(name))]
+        hint = f"{listed}; if not, {suggest(absent, counts)}" if counts else listed
     return InputError(f"there is no column '{absent}'", sheet.place(header.line), hint)
 
 
