@@ -275,9 +275,9 @@ claims:
         label: the mismatches
         measure: >
           (final(N) < at(N, 200)) != ((b + d + d_I) / a + (e - d) / d_I * (1 + b / (c + d)) < 1)
-      mild: {across: min, measure: "d_I if final(N) < at(N, 200) else 100",
+      mild: {across: min, measure: "d_I if final(N) < at(N, 200) else 100", decimals: 2,
         label: the least such death rate}
-      deadly: {across: max, measure: "d_I if final(N) < at(N, 200) else 0", label: the greatest}
+      deadly: {across: max, measure: "d_I if final(N) < at(N, 200) else 0", decimals: 2, label: the greatest}
       worst: {across: argmin, measure: "final(N) / at(N, 200)", label: that of the fastest decline}
     holds: wrong == 0 and mild < worst < deadly < 3.2
   - id: vital-chance-mild
@@ -299,14 +299,14 @@ claims:
       extinct: {scenario: vital-chance, measure: 100 * final(prob(I == 0)),
         label: the percentage extinct by t = 20}
       runs: {scenario: vital-chance, measure: final(N), label: the mean population}
-      ode: {measure: "at(N, 20)", label: that of the ODE}
+      ode: {measure: "at(N, 20)", decimals: 0, label: that of the ODE}
     holds: extinct > 50 and runs > ode
 
   - id: resonance
     <<: &seasonal-claim {ours: true, section: VI.B, scenario: seasonal}
     says: The swing is greatest within 10% of the frequency of the unforced spiral.
     values:
-      peak: {where: {A: 0.4}, across: argmax, measure: swing(I), label: the ω of the greatest swing}
+      peak: {where: {A: 0.4}, across: argmax, measure: swing(I), decimals: 2, label: the ω of the greatest swing}
       own: {where: {A: 0, omega: 1}, measure: spiral_frequency(), label: that of the spiral}
       most: {where: {A: 0.4}, across: max, measure: swing(I), label: greatest swing}
       level: {where: {A: 0, omega: 1}, measure: equilibrium(I), label: unforced level}
@@ -385,9 +385,9 @@ claims:
     <<: *per-head
     says: Just above the rates that end the disease, both plans give within 5% of 150 vaccinations a unit of time.
     values:
-      constant: {where: {plan: 1, v: 1.6}, measure: "average(v * effort * S, 95.5, 100)", decimals: 0,
+      constant: {where: {plan: 1, v: 1.6}, measure: "average(v * effort * S, 95.5, 100)", decimals: 1,
         label: the constant plan}
-      oscillating: {where: {plan: 2, v: 2.4}, measure: "average(v * effort * S, 95.5, 100)", decimals: 0,
+      oscillating: {where: {plan: 2, v: 2.4}, measure: "average(v * effort * S, 95.5, 100)", decimals: 1,
         label: the oscillating one}
     holds: max(abs(constant - 150), abs(oscillating - 150)) < 7.5
   - id: campaign

@@ -263,8 +263,7 @@ claims:
     scenario: contacts
     where: {beta: 2.8}
     label: the length of the cycle
-    measure: period(I)
-    equals: 2
+    holds: period(I) > 1
     expect: refuted
     reason: >
       The zigzag of the first periods fades, and the infected settle at {level}. Lasting cycles

@@ -20,7 +20,7 @@ def test_findings_count_the_documents_claims_apart_from_ours(page):
     assert "4 claims from 2 documents: 3 confirmed and 1 refuted" in page.text
     assert "1 finding of our own: 1 confirmed" in page.text
     assert re.search(r"The peak is 15[34]\.\d+ people\. \(claim 1\.2\)", page.text)
-    assert "1.1 The infected settle at 60. § 2.1 off by 17% The run ends at 50." in page.text
+    assert "1.1 The infected settle at 60. § 2.1 ours is 17% lower The run ends at 50." in page.text
     assert sum("square" in a.get("class", "") for tag, a in page.elements if tag == "a") == 5
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from epiclaims.claims.verdicts import Checked
 from epiclaims.errors import InputError
 from epiclaims.figures import wording
-from epiclaims.model.expressions import Call, Expr, Number, Op, walk
+from epiclaims.model.expressions import Expr, Number, Op, show
 from epiclaims.model.parser import parse
 from epiclaims.report import markdown as md
 from epiclaims.report.study_report import Entry, kind_of
@@ -34,19 +34,19 @@ _WHAT_IFS = {
 
 def card(entry: Entry, related: Sequence[Entry]) -> str:
     """A claim in full. `related` are its further parts and our remarks on it."""
-    claim = entry.claim
+    claim, shown = entry.claim, facts(entry.claim, entry.spec)
     title = md.link(f"Claim {entry.number}", entry.anchor, "claim-name")
     head = f"{title} {md.span(origin(claim), 'origin')} []{{.push}} {miss(entry)} {verdict(entry)}"
     parts = [
         md.div([head], "claim-head"),
         md.div([md.escape(claim.says)], "says"),
-        md.div([md.lines(*facts(claim, entry.spec))], "facts"),
+        md.div([md.lines(*shown)], "facts"),
         md.escape(claim.reason),
     ]
     if fix := correction(entry):
         says = f"{key('Correction')}{md.escape(fix.says)}{_GAP}{badge(fix)}"
-        shown = md.lines(*facts(fix, entry.spec.corrected()))
-        parts.append(md.div([says, md.div([shown], "facts")], "correction"))
+        new = [line for line in facts(fix, entry.spec.corrected()) if line and line not in shown]
+        parts.append(md.div([says, md.div([md.lines(*new)], "facts") * bool(new)], "correction"))
     if related:
         ends = [md.link(other.number, other.anchor) for other in (related[0], related[-1])]
         numbers = (" to " if len(related) > 2 else " and ").join(dict.fromkeys(ends))
@@ -117,11 +117,11 @@ def miss(entry: Entry) -> str:
     if not claim.miss or claim.what_if or _OUR_LINE in criterion(entry.spec):
         return ""
     ratio = 1 + claim.miss
-    if ratio > 0 and (factor := max(ratio, 1 / ratio)) >= 2:
-        size = f"a factor of {wording.number(factor, 2)}"
-    else:
-        size = f"{wording.number(100 * abs(claim.miss), 2)}%"
-    return md.span(md.escape(f"off by {size}"), "miss")
+    text = f"ours is {wording.number(100 * abs(claim.miss), 2)}% {'higher' if ratio > 1 else 'lower'}"
+    is_negative = claim.stated.lstrip().startswith(("-", "−", "–"))
+    if ratio > 0 and not is_negative and (factor := max(ratio, 1 / ratio)) >= 2:
+        text = f"off by a factor of {wording.number(factor, 2)}"
+    return md.span(md.escape(text), "miss")
 
 
 def facts(claim: Checked, spec: CheckSpec | None) -> list[str]:
@@ -144,7 +144,9 @@ def criterion(spec: CheckSpec) -> str:
         lead, text = _OUR_LINE, wording.exact(limit)
         if not spec.values and not spec.label:
             lead, text = "The claim needs", f"{wording.phrase(value)} to be {relation}{text}"
-        elif any(isinstance(node, Call) and node.name == "abs" for node in walk(value)):
+        elif not relation:
+            continue
+        elif relation in ("below ", "at most ") and "abs(" in show(value):
             lead = "We allow a gap of"
         parts.setdefault(lead, []).append(text)
     sentences = (f"{lead} {md.listed([*dict.fromkeys(texts)])}." for lead, texts in parts.items())
