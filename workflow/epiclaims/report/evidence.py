@@ -117,7 +117,9 @@ def miss(entry: Entry) -> str:
     if not claim.miss or claim.what_if or _OUR_LINE in criterion(entry.spec):
         return ""
     ratio = 1 + claim.miss
-    text = f"ours is {wording.number(100 * abs(claim.miss), 2)}% {'higher' if ratio > 1 else 'lower'}"
+    text = (
+        f"ours is {wording.number(100 * abs(claim.miss), 2)}% {'higher' if ratio > 1 else 'lower'}"
+    )
     is_negative = claim.stated.lstrip().startswith(("-", "−", "–"))
     if ratio > 0 and not is_negative and (factor := max(ratio, 1 / ratio)) >= 2:
         text = f"off by a factor of {wording.number(factor, 2)}"

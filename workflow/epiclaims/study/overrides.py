@@ -74,11 +74,6 @@ def override_study(study: Study, overrides: Sequence[Override]) -> Study:
     return replace(study, spec=spec, changes=tuple(changes), baseline=baseline)
 
 
-def baseline_of(study: Study) -> Study | None:
-    """The study without its overrides, or None if they changed nothing."""
-    return study.baseline
-
-
 def pinned_values(study: Study, scenario: str) -> list[Change]:
     """The changes that have wiped out what set a scenario apart from its model's first one.
 
