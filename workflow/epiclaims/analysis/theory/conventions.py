@@ -56,8 +56,7 @@ def other_splits(system: System) -> dict[str, Mask]:
     structure, flows = system.structure, system.model.flows
     if system.model.new_infections is not None:
         return {}
-    sources = (system.stoichiometry < 0) & structure.susceptible
-    contacts = structure.infects & sources.any(axis=1)
+    contacts = structure.contacts
     choices = [("with shedding as a transition", contacts)]
     for population in structure.populations:
         hosts = {plain_name(n) for n in np.compress(population, structure.names)}
@@ -109,7 +108,7 @@ def _averaged(system: System) -> Estimate:
     values = system.values | {"t": period * (np.arange(count) + 0.5) / count}
     gradients = system.structure.gradients(values, np.tile(state, (count, 1)), system.infected)
     mean = gradients.mean(axis=0, keepdims=True)
-    return Estimate.of(radii(system, mean, Split.of(system)), 1e-11)
+    return Estimate.of(radii(system, Split.of(system), mean), 1e-11)
 
 
 def _is_seeded_on_top(system: System) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 
 from epiclaims.analysis.theory.disease_free import disease_free, require_infected, uninfected
 from epiclaims.analysis.theory.orbits import milestones
-from epiclaims.analysis.theory.roots import newton
+from epiclaims.analysis.theory.reproduction import reproduction_number
+from epiclaims.analysis.theory.roots import at_odds, newton
 from epiclaims.analysis.theory.settling import settle
 from epiclaims.analysis.theory.stability import stability
 from epiclaims.analysis.theory.structure import scatter
@@ -19,7 +20,7 @@ from epiclaims.errors import Undefined
 from epiclaims.model.run import Floats
 
 _STARTS = 48
-_FEWEST_STARTS = 4
+_FEWEST_STARTS = 6
 _NONE = "no endemic equilibrium was found at these parameter values"
 
 
@@ -65,13 +66,26 @@ def occupied(system: System, compartments: list[int]) -> Floats:
 
 
 def _occupied(system: System, compartments: list[int]) -> list[Floats]:
+    if _burns_out(system):
+        return []
     roots = newton(system, _starts(system, compartments), per_head_of=compartments)
     found = [root for root in _distinct(system, roots) if _is_occupied(system, root, compartments)]
     if not found and not _resists_infection(system):
         found = [root for root in [_reached(system, compartments)] if root is not None]
     weights = 1 / system.sizes(system.start)[compartments]
-    weights *= system.structure.homes[compartments].any(axis=1) + 1e-12  # and not a reservoir
+    weights *= system.structure.cases[compartments] + 1e-12
     return sorted(found, key=lambda state: -state[compartments] @ weights)
+
+
+def _burns_out(system: System) -> bool:
+    """Whether every infection ends and nothing replaces the susceptible, as in SIR."""
+    structure = system.structure
+    rates = system.rates(scatter(1, len(system.start)) * system.sizes(system.start))[0]
+    refills = (system.stoichiometry @ structure.susceptible > 0) & ((rates != 0) | structure.piecewise)
+    if structure.susceptible.any() and not refills.any() and rates.min() >= 0:
+        with suppress(Undefined):
+            return reproduction_number(uninfected(system), structure.contacts).value > 0
+    return False
 
 
 def _reached(system: System, compartments: list[int]) -> Floats | None:
@@ -102,17 +116,34 @@ def _is_degenerate(system: System, state: Floats) -> bool:
 
 
 def _starts(system: System, compartments: list[int]) -> Floats:
-    """Scattered states of the population's size, from heavily to barely infected."""
-    groups, sizes = system.structure.populations, system.sizes(system.start)
+    """States along the curve on which the equilibria lie, and scattered ones for any off it."""
     count = int(np.clip(system.structure.batch // 16, _FEWEST_STARTS, _STARTS))
-    states = scatter(count, len(sizes)) ** (1 + 2 * (np.arange(count)[:, None] % 3))
-    states[:, compartments] *= np.geomspace(10, 1e-4, count)[:, None]
-    states *= sizes / (states @ groups.T @ groups)
+    odds = np.exp(2 * np.sinh(np.linspace(-2.5, 2.5, count) * (count / _STARTS) ** 0.25))
+    scattered = _scattered(system, compartments, np.geomspace(4, 1e-3, count // 2), 3)
+    if not system.structure.cases.any():
+        return scattered
+    states, factors = at_odds(system, _scattered(system, compartments, odds, 1), odds)
+    if count == _FEWEST_STARTS:
+        return states
+    # Equilibria may lie close together where the factor passes 1, or turns.
+    rises, passes = np.diff(factors) > 0, np.diff(factors > 1)
+    turns = np.convolve(np.diff(rises), [1, 1]) > 0
+    cells, shares = np.flatnonzero(passes | turns)[:8], np.arange(1, 8)[:, None, None] / 8
+    between = states[cells] + shares * (states[cells + 1] - states[cells])
+    return np.vstack([states, *between, scattered])
+
+
+def _scattered(system: System, compartments: list[int], weights: Floats, power: int) -> Floats:
+    """States of the population's size, with these weights on some compartments."""
+    groups, sizes = system.structure.populations, system.sizes(system.start)
+    states = scatter(len(weights), len(sizes)) ** power
+    states[:, compartments] *= weights[:, None]
     with suppress(Undefined):  # births and deaths may set a size that is far from the start's
-        states[::2] *= system.sizes(uninfected(system).state) / sizes
+        sizes = system.sizes(uninfected(system).state)
+    states *= sizes / (states @ groups.T @ groups)
     counters = system.reduction.counters
     states[:, counters] = system.start[counters]
-    return np.asarray(states)
+    return states
 
 
 def _distinct(system: System, roots: Floats) -> Iterator[Floats]:

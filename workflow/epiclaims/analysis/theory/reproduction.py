@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,13 +55,11 @@ def reproduction_number(
             f"even without the disease, the susceptible run out: {system.describe(state)}; "
             "for the start, measure at(Reff(), 0)"
         )
-    gradients = system.gradients(state, system.infected)[None]
-    return _with_noise(at, radii(system, gradients, Split.of(system, flows), dilution))
+    gradients, split = system.gradients(state, system.infected), Split.of(system, flows)
+    return _with_noise(at, radii(system, split, gradients[None], dilution=dilution))
 
 
-def reproduction_numbers(
-    system: System, values: Values, flows: Mask | None = None
-) -> Estimate | None:
+def reproduction_numbers(system: System, values: Values, flows: Mask | None) -> Estimate | None:
     """R₀ for arrays of times and parameters, unless they move the disease-free state."""
     at, structure, count = uninfected(system), system.structure, len(values["t"])
     reproduction_number(at, flows)
@@ -70,12 +68,11 @@ def reproduction_numbers(
     own, gross = system.turnover(at.state[None])
     if not (np.abs(net - own) <= 1e-11 * gross)[:, system.dynamic].all():
         return None
-    states += (at.state == 0) * 1e-100 * system.sizes(at.state)
-    found = [
-        radii(system, structure.gradients(part, rows, system.infected), Split.of(system, flows))
-        for part, rows in _batches(system, values, states)
-    ]
-    return _with_noise(at, np.concatenate(found))
+
+    def gradients(part: Values, rows: Floats, changing: Mask) -> Floats:
+        return structure.gradients(part, rows, system.infected, changing)
+
+    return _with_noise(at, _over_time(system, values, states, flows, gradients))
 
 
 def effective_numbers(system: System, values: Values, states: Floats, flows: Mask | None) -> Floats:
@@ -84,52 +81,110 @@ def effective_numbers(system: System, values: Values, states: Floats, flows: Mas
     Each rate is shared among the infected who cause it, so this is 1 at an endemic equilibrium.
     """
     require_no_infection(system, before_infection(system))
-    structure, infected, split = system.structure, system.infected, Split.of(system, flows)
+    structure, infected = system.structure, system.infected
     leaves = (system.stoichiometry[:, infected] < 0) & ~structure.infects[:, None]
-    found = []
-    for part, rows in _batches(system, values, np.maximum(states, 0.0)):
-        sizes = system.sizes(rows)
-        rows = rows + (rows == 0) * 1e-100 * sizes
-        exact = structure.gradients(part, rows, infected)
+
+    def per_head(part: Values, rows: Floats, changing: Mask) -> Floats:
+        sizes, own = system.sizes(rows), leaves[changing]
         # Who causes a flow shows where no one is infected, and every total is as it is now.
         healthy = returned(system, rows, structure.is_infected) + 1e-100 * sizes
-        shares = np.abs(structure.gradients(part, healthy, infected))
+        exact = structure.gradients(part, rows, infected, changing)
+        shares = np.abs(structure.gradients(part, healthy, infected, changing))
         shares = np.where(shares.max(axis=2, keepdims=True) > 1e-50, shares, np.maximum(exact, 0))
-        shares = np.where(leaves.any(axis=1, keepdims=True), leaves, shares)
+        shares = np.where(own.any(axis=1, keepdims=True), own, shares)
         with np.errstate(all="ignore"):
             load, most = (shares @ each[:, infected, None] for each in (rows, sizes))
-            per_head = shares * structure.rates(part, rows)[..., None] / load
-        found.append(radii(system, np.where(load > 1e-10 * most, per_head, exact), split))
+            shares *= structure.rates(part, rows)[:, changing, None] / load
+        return np.where(load > 1e-10 * most, shares, exact)
+
+    return _over_time(system, values, np.maximum(states, 0.0), flows, per_head)
+
+
+def _over_time(
+    system: System,
+    values: Values,
+    states: Floats,
+    flows: Mask | None,
+    gradients: Callable[[Values, Floats, Mask], Floats],
+) -> Floats:
+    """Most flows are a constant rate per head, so `gradients` is asked only about the others."""
+    structure, split, width = system.structure, Split.of(system, flows), len(system.infected)
+    changing = structure.changing(values.keys()) & system.stoichiometry[:, system.infected].any(1)
+    states = states + (states == 0) * 1e-100 * system.sizes(states)
+    steady = structure.gradients(system.values, states[:1], system.infected, ~changing)[0]
+    rows = max(changing.sum(), width if split.transition[:, changing].any() else 1)
+    size, found = max(1, 4_000_000 // (rows * width)), []
+    for part in (slice(first, first + size) for first in range(0, len(states), size)):
+        now = system.values | {name: column[part] for name, column in values.items()}
+        found.append(radii(system, split, gradients(now, states[part], changing), changing, steady))
     return np.concatenate(found)
 
 
-def radii(system: System, gradients: Floats, split: Split, dilution: float = 0.0) -> Floats:
-    """The spectral radius of F V⁻¹, from each of some gradients by (flow, infected compartment)."""
+def radii(
+    system: System,
+    split: Split,
+    gradients: Floats,
+    changing: Mask | None = None,
+    steady: Floats | None = None,
+    dilution: float = 0.0,
+) -> Floats:
+    """The spectral radius of F V⁻¹, from each of some gradients by (flow, infected compartment).
+
+    If they are only those of the `changing` flows, `steady` has the rest.
+    """
+
+    def matrices(weights: Floats) -> Floats:
+        if changing is None or steady is None:
+            return weights @ gradients
+        fixed = (weights[:, ~changing] @ np.nan_to_num(steady))[None]
+        return fixed + weights[:, changing] @ gradients if weights[:, changing].any() else fixed
+
     if not np.isfinite(gradients).all():
         raise Undefined("a rate has no derivative by the number infected")
     gradients = np.where(np.abs(gradients) < 1e-50, 0.0, gradients)
-    new, transitions = split.new @ gradients, split.transition @ gradients
-    if new.min() < 0:
+    entries = split.new.any(axis=1)
+    new, transitions = matrices(split.new[entries]), matrices(split.transition)
+    if new.min(initial=0.0) < 0:
         raise Undefined("a rate of new infections falls as infection appears")
-    stages = transmitting(*(np.asarray(part.any(axis=0)) for part in (new, transitions)))
-    new, transitions = (part[:, stages][:, :, stages] for part in (new, transitions))
-    transitions += dilution * np.eye(stages.sum())
-    if not (entries := new.any(axis=(0, 2))).any():
+    infects = np.eye(len(entries))[:, entries] @ new.any(axis=0) > 0
+    stages = transmitting(infects, np.asarray(transitions.any(axis=0)))
+    if not stages.any():
         return np.zeros(len(gradients))
-    exits = np.diagonal(transitions, axis1=1, axis2=2)
+    unit = np.eye(stages.sum())
+    new, enter = new[:, stages[entries]][:, :, stages], unit[:, entries[stages]]
+    transitions = transitions[:, stages][:, :, stages] + dilution * unit
+    exits = np.diagonal(transitions, axis1=1, axis2=2).max(axis=1)
     if system.is_map and exits.max() > 1 + 1e-12:
         raise Undefined("more leave an infected compartment in one step than are in it")
     try:
-        stays = np.linalg.solve(transitions, np.eye(stages.sum())[None, :, entries])
+        stays = np.linalg.solve(transitions, enter[None])
     except np.linalg.LinAlgError:
         raise Undefined(_never_ends(system)) from None
     longest = np.abs(stays).max(axis=(1, 2))
-    if (stays.min(axis=(1, 2)) < -1e-9 * longest).any() or (
-        longest * exits.max(axis=1) > 1e13
-    ).any():
+    if (stays.min(axis=(1, 2)) < -1e-9 * longest).any() or (longest * exits > 1e13).any():
         raise Undefined(_never_ends(system))
-    found: Floats = np.abs(np.linalg.eigvals(new[:, entries] @ stays)).max(axis=1)
-    _cross_check(found, new, transitions)
+    found = _perron_roots(new @ stays)
+    if (transitions * (1 - unit) > 0).any():  # otherwise they agree by a theorem
+        _cross_check(found, enter @ new - transitions)
+    return np.broadcast_to(found, len(gradients)).copy()
+
+
+def _perron_roots(matrices: Floats) -> Floats:
+    """Spectral radii. For many large matrices the power method is far quicker, where it closes."""
+    found = np.full(len(matrices), np.nan)
+    if len(matrices) > 1 and matrices.shape[1] > 8 and matrices.min() >= 0:
+        vectors = np.ones((*matrices.shape[:2], 1))
+        with np.errstate(all="ignore"):
+            for _ in range(12):
+                for _ in range(16):
+                    vectors, before = matrices @ vectors, vectors
+                low, high = (vectors / before).min(axis=(1, 2)), (vectors / before).max(axis=(1, 2))
+                found = np.where(high - low <= 1e-13 * high, high, np.nan)  # the root lies between
+                if not np.isnan(found).any():
+                    break
+                vectors /= vectors.max(axis=1, keepdims=True)
+    rest = np.isnan(found)
+    found[rest] = np.abs(np.linalg.eigvals(matrices[rest])).max(axis=1)
     return found
 
 
@@ -147,17 +202,14 @@ def has_rivals(system: System) -> bool:
     return not reachable(new | transitions)[stages][:, stages].all()
 
 
-def _cross_check(numbers: Floats, new: Floats, transitions: Floats) -> None:
-    """R₀ > 1 must mean that infection grows. It surely does unless a transition runs backwards."""
-    backwards = (transitions * (1 - np.eye(new.shape[1])) > 0).any(axis=(1, 2))
-    if backwards.any():
-        jacobians, numbers = (new - transitions)[backwards], numbers[backwards]
-        growth = np.linalg.eigvals(jacobians).real.max(axis=1)
-        if ((numbers - 1) * growth < -1e-9 * np.abs(jacobians).max()).any():
-            raise Undefined(
-                "the next-generation matrix disagrees with the stability of the disease-free "
-                "state; check the model's 'infected' and 'new_infections'"
-            )
+def _cross_check(numbers: Floats, jacobians: Floats) -> None:
+    """R₀ > 1 must mean that infection grows."""
+    growth = np.linalg.eigvals(jacobians).real.max(axis=1)
+    if ((numbers - 1) * growth < -1e-9 * np.abs(jacobians).max()).any():
+        raise Undefined(
+            "the next-generation matrix disagrees with the stability of the disease-free state; "
+            "check the model's 'infected' and 'new_infections'"
+        )
 
 
 def _never_ends(system: System) -> str:
@@ -171,10 +223,3 @@ def _with_noise(at: Equilibrium, numbers: Floats) -> Estimate:
     relative = np.max(at.error[read] / at.state[read], initial=0.0)
     rounding = (128 + 16 * len(at.system.infected)) * ROUNDING
     return Estimate(numbers[None], numbers * (2 * relative + rounding))
-
-
-def _batches(system: System, values: Values, states: Floats) -> Iterator[tuple[Values, Floats]]:
-    size = system.structure.batch
-    for part in (slice(first, first + size) for first in range(0, len(states), size)):
-        sliced = {name: each[part] for name, each in values.items() if np.size(each) > 1}
-        yield {**system.values, **values, **sliced}, states[part]

@@ -19,7 +19,7 @@ def newton(system: System, starts: Floats, per_head_of: list[int] | None = None)
     rows = [position for position, index in enumerate(free) if index in heads]
     states, active = system.with_totals(starts), np.arange(len(starts))
     with np.errstate(all="ignore"):
-        for _ in range(_ITERATIONS if free else 0):
+        for _ in range(_ITERATIONS // (1 + bool(heads)) if free else 0):
             net, jacobians = system.linearise(states[active])
             if rows:
                 per_head = net[:, rows] / states[active][:, heads].sum(axis=1, keepdims=True)
@@ -35,6 +35,35 @@ def newton(system: System, starts: Floats, per_head_of: list[int] | None = None)
     if exact.all():
         return tidy
     return np.where(exact[:, None], tidy, states)[exact | system.at_rest(states)]
+
+
+def at_odds(system: System, starts: Floats, odds: Floats) -> tuple[Floats, Floats]:
+    """States of rest with these ratios of infected to susceptible, and the factor on the rates of
+    infection that each needs. An endemic equilibrium lies on their curve where the factor is 1."""
+    structure, free, basis = system.structure, system.reduction.free, system.reduction.basis
+    changes, states = system.stoichiometry[:, free], system.with_totals(starts)
+    ratios = (structure.cases - odds[:, None] * structure.susceptible) / system.sizes(system.start)
+    scales, active = np.ones((len(states), 1)), np.arange(len(states))
+    with np.errstate(all="ignore"):
+        for _ in range(_ITERATIONS // 3):
+            now, factors = states[active], np.where(structure.contacts, scales[active], 1.0)
+            rates, gradients = system.rates(now), structure.gradients(system.values, now)
+            matrices = np.zeros((len(now), len(free) + 1, len(free) + 1))
+            matrices[:, :-1, :-1] = system.reduce(gradients * factors[..., None])
+            matrices[:, :-1, -1] = (rates * structure.contacts) @ changes
+            matrices[:, -1, :-1] = ratios[active] @ basis
+            net = np.column_stack([(rates * factors) @ changes, (ratios[active] * now).sum(axis=1)])
+            going = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(net).all(axis=1)
+            active, steps = active[going], solve_each(matrices[going], -net[going])
+            moves = np.hstack([steps[:, :-1] @ basis.T, steps[:, -1:]])
+            shares = np.nan_to_num(moves / np.hstack([states[active], scales[active]]))
+            shares = shares[:, np.append(system.dynamic, True)]
+            moves /= np.maximum(-shares.min(axis=1, keepdims=True) / 0.99, 1.0)  # stay above 0
+            states[active] += moves[:, :-1]
+            scales[active] += moves[:, -1:]
+            if not (active := active[np.abs(shares).max(axis=1) > 1e-3]).size:
+                break
+    return states, scales[:, 0]
 
 
 def emptied(system: System, states: Floats) -> Floats:

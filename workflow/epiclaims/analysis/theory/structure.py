@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -38,24 +38,38 @@ class Structure:
         self.infects = self.stoichiometry[:, self.infected].sum(axis=1) > 0
         """The flows that raise the number in the infected compartments."""
         self.susceptible = (self.stoichiometry[self.infects] < 0).any(axis=0) & ~self.is_infected
-        self._jacobians: dict[tuple[int, ...], tuple[Program, Any]] = {}
+        self.contacts = self.infects & (self.stoichiometry[:, self.susceptible] < 0).any(axis=1)
+        """Those of them that take from the susceptible, unlike shedding."""
+        self._jacobians: dict[tuple[int, ...], tuple[Any, ...]] = {}
 
     def rates(self, values: Values, states: Floats) -> Floats:
         """By (state, flow)."""
         return evaluate(self.program, {**values, **self.columns(states)}, len(states))
 
-    def gradients(self, values: Values, states: Floats, by: Sequence[int] | None = None) -> Floats:
-        """The rates' exact derivatives, by (state, flow, compartment)."""
+    def gradients(
+        self, values: Values, states: Floats, by: Sequence[int] | None = None, of: Mask | None = None
+    ) -> Floats:
+        """The exact derivatives `of` some rates `by` some compartments, by (state, flow, by)."""
         by = tuple(range(len(self.names)) if by is None else by)
+        program, rows, columns = self._jacobian(by)
+        entries = evaluate(program, {**values, **self.columns(states)}, len(states))
+        of = np.ones(len(self.stoichiometry), dtype=bool) if of is None else of
+        gradients, kept = np.zeros((len(states), of.sum(), len(by))), of[rows]
+        gradients[:, (np.cumsum(of) - 1)[rows[kept]], columns[kept]] = entries[:, kept]
+        return gradients
+
+    def changing(self, parameters: Collection[str]) -> Mask:
+        """The flows whose derivatives by the infected read the state, `t`, or some parameters."""
+        program, rows, _ = self._jacobian(tuple(self.infected))
+        moving = program.reading([*self.names, "t", *parameters])
+        rows = rows[[entry in moving for entry in program.outputs]]
+        return np.isin(range(len(self.stoichiometry)), rows)
+
+    def _jacobian(self, by: tuple[int, ...]) -> tuple[Program, NDArray[np.intp], NDArray[np.intp]]:
         if by not in self._jacobians:
             program, positions = self.program.jacobian([self.names[index] for index in by])
-            self._jacobians[by] = program, np.array(positions, dtype=int).reshape(-1, 2).T
-        program, (rows, columns) = self._jacobians[by]
-        gradients = np.zeros((len(states), len(self.stoichiometry), len(by)))
-        gradients[:, rows, columns] = evaluate(
-            program, {**values, **self.columns(states)}, len(states)
-        )
-        return gradients
+            self._jacobians[by] = program, *np.array(positions, dtype=int).reshape(-1, 2).T
+        return self._jacobians[by]
 
     def columns(self, states: Floats) -> dict[str, Floats]:
         return dict(zip(self.names, np.ascontiguousarray(states.T), strict=True))
@@ -104,6 +118,11 @@ class Structure:
         homes, groups = self.origins & self.susceptible, np.array([*map(group_of, self.names)])
         own = homes & (groups[:, None] == groups)
         return np.asarray(np.where(own.any(axis=1, keepdims=True), own, homes))
+
+    @cached_property
+    def cases(self) -> Mask:
+        """The infected compartments that hold individuals who were susceptible: no reservoir."""
+        return np.asarray(self.is_infected & self.homes.any(axis=1))
 
 
 def structure_of(run: Run) -> Structure:

@@ -194,7 +194,8 @@ class _Summary:
         except Undefined as reason:
             yield _row(f"{title} equilibrium{number}", _try(formulas), value, str(reason))
             return
-        yield _row(f"{title} equilibrium{number}", _try(formulas), value, found.kind)
+        kind = found.kind if found.eigenvalues[1:].size else found.kind.replace(" node", "")
+        yield _row(f"{title} equilibrium{number}", _try(formulas), value, kind)
         yield self._eigenvalues(title, number, state, found)
 
     def _eigenvalues(self, title: str, number: str, state: Floats, found: Stability) -> Row:
