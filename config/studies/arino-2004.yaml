@@ -121,6 +121,12 @@ claims:
 
   - id: bistable
     ours: true
-    says: At φ = 0.1, the higher endemic equilibrium and the disease-free one are stable, and the lower is not.
+    says: >-
+      At φ = 0.1, the higher endemic equilibrium and the disease-free one are stable, and the lower
+      endemic one is not.
     scenario: vaccine
-    holds: endemic_growth(1) < 0 and disease_free_growth() < 0 and endemic_growth(2) > 0
+    values:
+      higher: {measure: endemic_growth(1), label: growth rate at the higher equilibrium}
+      lower: {measure: endemic_growth(2), label: growth rate at the lower equilibrium}
+      free: {measure: disease_free_growth(), label: growth rate at the disease-free equilibrium}
+    holds: higher < 0 and free < 0 and lower > 0

@@ -8,7 +8,7 @@ models:
   malaria:
     title: Malaria in people and mosquitoes
     time_unit: days
-    unit: individuals
+    unit: {S_h: people, S_v: mosquitoes}
     compartments: [S_h, E_h, I_h, R_h, S_v, E_v, I_v]
     parameters:  # of an area of high transmission
       Lambda_h: 0.033
@@ -56,8 +56,8 @@ scenarios:
     model: malaria
     method: ode
     initial: {S_h: 500, E_h: 10, I_h: 30, R_h: 0, S_v: 4000, E_v: 100, I_v: 50}
-    until: 3650
-    every: 5
+    until: 36500
+    every: 50
   low:
     title: Low transmission
     model: malaria
@@ -76,14 +76,14 @@ scenarios:
       mu_2h: 2.0e-7
       mu_2v: 4.0e-5
     initial: {S_h: 600, E_h: 20, I_h: 3, R_h: 0, S_v: 2400, E_v: 30, I_v: 5}
-    until: 14600
-    every: 20
+    until: 36500
+    every: 50
 
 claims:
   - id: high-r0
     says: With high transmission, R₀ is 4.4.
     scenario: high
-    label: R₀
+    label: reproduction number
     measure: R0()
     equals: 4.4
 
@@ -176,7 +176,7 @@ claims:
   - id: low-r0
     says: With low transmission, R₀ is 1.1.
     scenario: low
-    label: R₀
+    label: reproduction number
     measure: R0()
     equals: 1.1
 

@@ -34,14 +34,14 @@ claims:
   - id: no-lockdown
     says: With no lockdown, 79% of the population is infected.
     scenario: none
-    label: new infections
+    label: share infected
     measure: final(total(S -> I))
     equals: 79%
 
   - id: at-the-peak
     says: A lockdown that starts at the peak brings this down to 63%.
     scenario: lockdown
-    label: new infections
+    label: share infected
     measure: final(total(S -> I))
     equals: 63%
 
@@ -70,6 +70,6 @@ claims:
   - id: best-size
     says: With the best start, 59.8% of the population is infected.
     scenario: lockdown
-    label: new infections
+    label: share infected
     measure: given(final(total(S -> I)), t_1, optimum(t_1, final(total(S -> I)), 0, 100))
     equals: 59.8%

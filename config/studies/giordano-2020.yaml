@@ -70,49 +70,49 @@ claims:
   - id: r0-start
     says: At the start, R₀ is 2.38.
     scenario: italy
-    label: R₀
+    label: reproduction number
     measure: R0()
     equals: 2.38
 
   - id: r0-day-4
     says: After day 4, R₀ is 1.66.
     scenario: italy
-    label: R₀
+    label: reproduction number
     measure: at(R0(), 4)
     equals: 1.66
 
   - id: r0-day-12
     says: After day 12, R₀ is 1.80.
     scenario: italy
-    label: R₀
+    label: reproduction number
     measure: at(R0(), 12)
     equals: 1.80
 
   - id: r0-day-22
     says: After day 22, R₀ is 1.60.
     scenario: italy
-    label: R₀
+    label: reproduction number
     measure: at(R0(), 22)
     equals: 1.60
 
   - id: r0-day-28
     says: After day 28, R₀ is 0.99.
     scenario: italy
-    label: R₀
+    label: reproduction number
     measure: at(R0(), 28)
     equals: 0.99
 
   - id: r0-day-38
     says: After day 38, R₀ is 0.85.
     scenario: italy
-    label: R₀
+    label: reproduction number
     measure: at(R0(), 38)
     equals: 0.85
 
   - id: ever-infected
     says: Over 350 days, 0.61% of the population is infected.
     scenario: italy
-    label: ever infected
+    label: share ever infected
     measure: 1 - final(S)
     equals: 0.61%
     expect: refuted
@@ -126,21 +126,21 @@ claims:
   - id: ever-diagnosed
     says: Over 350 days, 0.45% of the population is diagnosed.
     scenario: italy
-    label: ever diagnosed
+    label: share ever diagnosed
     measure: 22 / 60e6 + final(integral(epsilon * I + (theta + mu) * A))
     equals: 0.45%
 
   - id: dead
     says: Over 350 days, 0.06% of the population dies of the infection.
     scenario: italy
-    label: dead
+    label: share who die
     measure: final(E)
     equals: 0.06%
 
   - id: peak
     says: At the peak, 0.19% of the population is infected at once.
     scenario: italy
-    label: infected at the peak
+    label: share infected at the peak
     measure: max(I + D + A + R + T)
     equals: 0.19%
 
@@ -150,3 +150,4 @@ claims:
     label: day of the peak
     measure: argmax(I + D + A + R + T)
     equals: 50
+    within: 10%

@@ -4,6 +4,7 @@ import math
 
 import pytest
 from pytest import approx
+from scipy.integrate import solve_ivp
 
 from epiclaims.errors import Undefined
 from support import run_of
@@ -104,3 +105,24 @@ def test_a_damped_spiral_has_no_period():
     with pytest.raises(Undefined, match="settles at"):
         value(run, "period(I)")
     assert value(run, "lyapunov()") == approx(-0.75)
+
+
+def test_the_cycle_of_fox_rabies():
+    flows = [
+        "-> X: 0.5 * X", "X ->: X * N / 24", "X -> E: 79.69 * X * I", "E -> I: 13 * E",
+        "E ->: (0.5 + N / 24) * E", "I ->: (73.5 + N / 24) * I",
+    ]  # fmt: skip
+
+    def change(_, state):
+        x, e, i = state
+        crowding, new = (x + e + i) / 24, 79.69 * x * i
+        return (
+            x * (0.5 - crowding) - new,
+            new - (13.5 + crowding) * e,
+            13 * e - (73.5 + crowding) * i,
+        )
+
+    keys = {"events": lambda _, state: state[0] - 1, "rtol": 1e-8, "atol": 1e-30}
+    passes = solve_ivp(change, (0, 900), [1, 0.01, 0.002], "LSODA", **keys).t_events[0]
+    run = run_of(flows, {"X": 1, "E": 0.01, "I": 0.002}, method="ode", until=1)
+    assert value(run, "period(I)") == approx(passes[-1] - passes[-3], rel=1e-3)

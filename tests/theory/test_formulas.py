@@ -173,3 +173,12 @@ def test_a_formula_under_another_convention_is_inconclusive():
 def test_formulas_of_an_index_and_a_threshold(measure, formula):
     assert compared(SEIR, measure, formula).same is True
     assert compared(SEIR, measure, f"1.001 * {formula}").same is False
+
+
+def test_a_formula_with_the_same_threshold_is_not_refuted_where_conventions_differ():
+    flows = ["-> T: 1", "T ->: T", "T + V -> Y: k * T * V", "Y ->: Y", "-> V: n * Y", "V ->: c * V"]
+    model = {"flows": flows, "initial": {"T": 1, "Y": 0, "V": 0}}
+    model["parameters"] = {"k": 0.2, "n": 50, "c": 2}
+    assert compared(model, "R0()", "k * (n - 1) / c").same is None
+    assert compared(model, "R0()", "k * n / c").same is False
+    assert compared(SIS, "R0()", "(beta / gamma)^2").same is False

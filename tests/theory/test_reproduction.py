@@ -37,6 +37,19 @@ CAMPAIGN = {
     ],
     "initial": {"S": 999, "V": 0, "I": 1, "R": 0},
 }  # fmt: skip
+ROSS = {
+    "flows": [
+        "-> x: 0.75 * z * (1 - x)",
+        "x ->: x / 20",
+        "-> z: 0.12 * x * (1 - z)",
+        "z ->: z / 10",
+    ],
+    "initial": {"x": 0.01, "z": 0},
+}
+AT_BIRTH = {
+    "flows": ["-> S: 0.4", "-> V: 0.6", "S -> I: 8 * S * I", "S ->: S", "V ->: V", "I ->: 2 * I"],
+    "initial": {"S": 0.39, "V": 0.6, "I": 0.01},
+}
 SEASONAL = SIR | {"flows": ["S -> I: beta * (1 + 0.6 * cos(t)) * S * I / N", "I -> R: gamma * I"]}
 LOCKDOWN = [{"at": 4, "set": {"beta": 0.2}}]
 
@@ -122,6 +135,8 @@ def test_theory_follows_a_rate_that_reads_time():
         (VIRUS, "1.769", "3.130", "new_infections: [T -> I]"),
         (HOST_VECTOR, "4.243", "18.00", "new_infections: [Sh -> Ih]"),
         (CAMPAIGN, "0.500", "2.500", "at(Reff(), 0)"),
+        (ROSS, "4.243", "18.00", "new_infections: [-> x]"),
+        (AT_BIRTH, "1.600", "4.000", "without vaccination"),
         (VITAL, "3.077", "2.667", "in shares"),
         (SEASONAL, "3.200", "2.000", "averaged"),
     ],

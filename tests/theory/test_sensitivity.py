@@ -143,3 +143,20 @@ def test_two_strains_have_an_equilibrium_each():
     assert found == approx([2, 2 / 3, 1 / 2])
     with pytest.raises(Undefined, match="are 2"):
         value(run, "endemic(I, 3)")
+
+
+def test_an_equilibrium_at_which_the_disease_has_shrunk_the_population():
+    flows = [
+        "-> S: 5e-4", "S ->: 5e-4 * S", "S -> I: 0.04 * Y * S / (S + I)", "I -> S: 0.02 * I",
+        "I ->: 0.0105 * I", "-> X: 0.1", "X ->: 0.1 * X", "Y ->: 0.1 * Y",
+        "X -> Y: 0.06 * X * I / (S + I)",
+    ]  # fmt: skip
+
+    def excess(share):  # of the hosts who are infected
+        return (
+            0.04 * share * 0.6 / (share * 0.6 + 1) * (1 - share) * (1 + 20 * share) / share - 0.0305
+        )
+
+    run = run_of(flows, {"S": 1, "I": 1e-3, "X": 1, "Y": 0}, method="ode", until=1)
+    found = sorted(value(run, f"endemic(I / (S + I), {k})") for k in (1, 2))
+    assert found == approx([brentq(excess, 1e-9, 0.4), brentq(excess, 0.4, 1)])

@@ -40,7 +40,7 @@ def r0(context: Context) -> Estimate:
     """The basic reproduction number, by the next-generation matrix."""
 
     def number(system: System) -> Estimate:
-        other = _alternative(context, lambda: conventions.other_numbers(system))
+        other = _alternative(context, lambda: conventions.other_numbers(system, context.in_time))
         return other or reproduction.reproduction_number(uninfected(system))
 
     if context.in_time:

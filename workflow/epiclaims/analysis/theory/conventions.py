@@ -23,7 +23,7 @@ from epiclaims.analysis.theory.structure import Mask
 from epiclaims.analysis.theory.system import Equilibrium, System
 from epiclaims.errors import Undefined
 from epiclaims.model.expressions import names
-from epiclaims.model.flows import Flow, plain_name
+from epiclaims.model.flows import Flow, group_of, plain_name
 from epiclaims.model.parser import parse
 from epiclaims.model.run import Floats
 from epiclaims.study.model_schema import formulas
@@ -39,6 +39,10 @@ _START = (
 _IMMUNE = (
     "it holds if those who start immune stay so, and R0() counts them as susceptible; "
     "for the start, measure at(Reff(), 0)"
+)
+_UNPROTECTED = (
+    "it holds if no one is protected, and R0() counts the vaccinated; "
+    "measure it in a scenario without vaccination"
 )
 _SHARES = (
     "it holds as the threshold for the share infected, and R0() is that for the number, in a "
@@ -57,11 +61,12 @@ def other_splits(system: System) -> dict[str, Mask]:
     if system.model.new_infections is not None:
         return {}
     contacts = structure.contacts
-    choices = [("with shedding as a transition", contacts)]
+    choices = [("with shedding, or birth into infection, as a transition", contacts)]
     for population in structure.populations:
         hosts = {plain_name(n) for n in np.compress(population, structure.names)}
-        own = np.array([not hosts.isdisjoint(map(plain_name, flow.takes)) for flow in flows])
-        choices.append(("over the whole cycle, as from host to host", contacts & own))
+        own = np.array([not hosts.isdisjoint(map(plain_name, flow.net)) for flow in flows])
+        own &= contacts if (own & contacts).any() else structure.infects
+        choices.append(("over the whole cycle, as from host to host", own))
     found: dict[bytes, tuple[str, Mask]] = {}
     for how, chosen in choices:
         if chosen.any() and (chosen != structure.infects).any():
@@ -71,12 +76,12 @@ def other_splits(system: System) -> dict[str, Mask]:
     return dict(found.values())
 
 
-def other_numbers(system: System) -> dict[str, Estimate]:
+def other_numbers(system: System, in_time: bool) -> dict[str, Estimate]:
     """R₀ under each convention that gives it a value."""
     found = {}
     for note, number in _conventions(system):
         with suppress(Undefined):
-            found[note] = number()
+            found |= {} if in_time and note == _AVERAGED else {note: number()}
     return found
 
 
@@ -93,6 +98,7 @@ def _conventions(system: System) -> Iterator[tuple[str, Callable[[], Estimate]]]
         yield SEED, lambda: reproduction_number(uninfected(seedless))
     yield _START, lambda: at(before_infection(system))
     yield _IMMUNE, lambda: at(returned(system, start[None], structure.is_infected)[0])
+    yield _UNPROTECTED, lambda: at(_unprotected(system))
     if system.scales_freely:
         settled = uninfected(system)
         yield (
@@ -100,6 +106,17 @@ def _conventions(system: System) -> Iterator[tuple[str, Callable[[], Estimate]]]
             lambda: reproduction_number(settled, None, growth_rate(system, settled.state)),
         )
     yield _AVERAGED, partial(_averaged, system)
+
+
+def _unprotected(system: System) -> Floats:
+    """The disease-free population, with each group wholly in its first susceptible compartment."""
+    structure, settled = system.structure, uninfected(system).state
+    groups, state = np.array([*map(group_of, structure.names)]), settled.copy()
+    for population in structure.populations > 0:
+        for members in (population & (groups == group) for group in set(groups[population])):
+            for first in np.flatnonzero(members & structure.susceptible)[:1]:
+                state[members], state[first] = 0.0, settled[members].sum()
+    return state
 
 
 def _averaged(system: System) -> Estimate:

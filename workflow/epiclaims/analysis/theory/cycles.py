@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -130,41 +131,45 @@ def _exponent(system: System, orbit: Floats, repeats: bool) -> Estimate:
 @lru_cache(maxsize=64)
 def _limit_cycle(system: System) -> Estimate:
     """The time that an ODE's orbit takes to come back to the same state."""
-    state = system.start
-    span, before = 16 * time_scale(system, state), math.nan
+    state, span = system.start, 16 * time_scale(system, system.start)
+    ahead, before = span, math.nan
     with suppress(Undefined):
-        for _ in range(40):
+        for _ in range(60):
             times = np.linspace(0.0, span, 2049)
             path = integrate(system, state, times)
-            if (np.ptp(path[1024:], axis=0) < 1e-7 * system.sizes(state))[system.dynamic].all():
+            shares = path / system.sizes(path[-1]) * system.dynamic
+            ranges = np.ptp(shares[1024:], axis=0)
+            if ranges.max() < 1e-7:
                 with suppress(Undefined):
                     attractor(system)
                     break
-            found = _return_time(system, path, times[1])
+            index, state = int(ranges.argmax()), path[-1]
+            level = path[1024:, index].mean()
+            rises = np.flatnonzero((path[:-1, index] < level) & (path[1:, index] >= level))
+            if not 9 <= len(rises) <= 40:
+                span *= 2 if len(rises) < 9 else 0.5
+                continue
+            found = _return_time(system, path, times[1], index, rises)
             if abs(found - before) < 1e-7 * found:
                 return Estimate(found, 4 * abs(found - before) + 1e-9 * found)
-            state, before = path[-1], found
-            span = 2 * span if math.isnan(found) else 2.5 * found
+            before, ahead = found, max(2 * ahead, span) if math.isnan(found) else span
+            state = integrate(system, state, np.array([0.0, ahead]))[-1]
     where = system.describe(attractor(system).state)
     raise Undefined(f"the orbit settles at {where}, so it has no period")
 
 
-def _return_time(system: System, path: Floats, spacing: float) -> float:
-    """The time between equal states at which the liveliest compartment rises past its middle."""
-    shares = path / system.sizes(path[-1]) * system.dynamic
-    ranges = np.ptp(shares[len(path) // 2 :], axis=0)
-    index = int(ranges.argmax())
-    level = path[len(path) // 2 :, index].mean()
-    rises = np.flatnonzero((path[:-1, index] < level) & (path[1:, index] >= level))
-    passes = []
-    for row in rises[::-1][:9] if len(rises) > 1 and ranges[index] > 1e-6 else ():
+def _return_time(system: System, path: Floats, spacing: float, index: int, rises: Any) -> float:
+    """The time between equal states at which a compartment rises past its mean."""
+    level, sizes = path[1024:, index].mean(), system.sizes(path[-1])
+    swing, passes = np.ptp(path[1024:, index]) / sizes[index], []
+    for row in rises[::-1][:9] if swing > 1e-6 else ():
         delay = spacing * (level - path[row, index]) / (path[row + 1, index] - path[row, index])
-        for _ in range(3):
+        for _ in range(5):
             state = integrate(system, path[row], np.array([0.0, delay]))[-1]
             slope = system.rates(state[None])[0] @ system.stoichiometry[:, index]
             delay += (level - state[index]) / slope if slope > 0 else 0.0
             delay = min(max(delay, 1e-9 * spacing), spacing)
-        passes.append((row * spacing + delay, state / system.sizes(path[-1]) * system.dynamic))
-        if passes[1:] and np.abs(passes[-1][1] - passes[0][1]).max() < 1e-7 * ranges[index]:
+        passes.append((row * spacing + delay, state / sizes * system.dynamic))
+        if passes[1:] and np.abs(passes[-1][1] - passes[0][1]).max() < 1e-7 * swing:
             return float(passes[0][0] - passes[-1][0])
     return math.nan

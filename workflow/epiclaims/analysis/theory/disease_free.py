@@ -102,7 +102,8 @@ def require_no_infection(system: System, state: Floats) -> None:
         flow = system.model.flows[int(np.argmax(rates[0] * structure.infects != 0))]
         raise Undefined(
             f"there is no disease-free state, as {flow.label} runs with no one infected: "
-            "infection is imported, or a compartment is missing from 'infected'"
+            "a compartment is missing from 'infected', or infection is imported; "
+            "turn imports off, as in given(R0(), imports, 0)"
         )
     for index in others[(arrivals[1:] > 0).any(axis=1)]:
         if _can_fill(structure)[index]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from epiclaims.analysis.theory.disease_free import disease_free, require_infected, uninfected
 from epiclaims.analysis.theory.orbits import milestones
-from epiclaims.analysis.theory.reproduction import reproduction_number
+from epiclaims.analysis.theory.reproduction import has_rivals, reproduction_number
 from epiclaims.analysis.theory.roots import at_odds, newton
 from epiclaims.analysis.theory.settling import settle
 from epiclaims.analysis.theory.stability import stability
@@ -68,7 +68,9 @@ def occupied(system: System, compartments: list[int]) -> Floats:
 def _occupied(system: System, compartments: list[int]) -> list[Floats]:
     if _burns_out(system):
         return []
-    roots = newton(system, _starts(system, compartments), per_head_of=compartments)
+    if not len(starts := _starts(system, compartments)):
+        return []
+    roots = newton(system, starts, per_head_of=compartments)
     found = [root for root in _distinct(system, roots) if _is_occupied(system, root, compartments)]
     if not found and not _resists_infection(system):
         found = [root for root in [_reached(system, compartments)] if root is not None]
@@ -81,7 +83,9 @@ def _burns_out(system: System) -> bool:
     """Whether every infection ends and nothing replaces the susceptible, as in SIR."""
     structure = system.structure
     rates = system.rates(scatter(1, len(system.start)) * system.sizes(system.start))[0]
-    refills = (system.stoichiometry @ structure.susceptible > 0) & ((rates != 0) | structure.piecewise)
+    refills = (system.stoichiometry @ structure.susceptible > 0) & (
+        (rates != 0) | structure.piecewise
+    )
     if structure.susceptible.any() and not refills.any() and rates.min() >= 0:
         with suppress(Undefined):
             return reproduction_number(uninfected(system), structure.contacts).value > 0
@@ -125,12 +129,19 @@ def _starts(system: System, compartments: list[int]) -> Floats:
     states, factors = at_odds(system, _scattered(system, compartments, odds, 1), odds)
     if count == _FEWEST_STARTS:
         return states
-    # Equilibria may lie close together where the factor passes 1, or turns.
-    rises, passes = np.diff(factors) > 0, np.diff(factors > 1)
-    turns = np.convolve(np.diff(rises), [1, 1]) > 0
-    cells, shares = np.flatnonzero(passes | turns)[:8], np.arange(1, 8)[:, None, None] / 8
+    with np.errstate(all="ignore"):
+        logs = np.log(factors)
+    # Equilibria lie where the factor passes 1, and perhaps where it turns near 1, or past an end.
+    turns = np.diff(np.diff(logs) > 0) & (np.abs(logs[1:-1]) < 0.5)
+    cells = np.flatnonzero(np.diff(logs > 0) | (np.convolve(turns, [1, 1]) > 0))
+    shares = np.linspace(0, 1, 9)[:, None, None]
     between = states[cells] + shares * (states[cells + 1] - states[cells])
-    return np.vstack([states, *between, scattered])
+    ends = [i for i, j in ((0, 1), (-1, -2)) if abs(logs[i]) < max(abs(logs[j]), 1e-3)]
+    ends = [i for i in ends if i or abs(logs[0]) < 30 * abs(logs[1] - logs[0]) + 1e-3]
+    with suppress(Undefined):
+        if np.isfinite(logs).all() and not (system.structure.piecewise.any() or has_rivals(system)):
+            return np.vstack([*between, states[ends]])
+    return np.vstack([*between, states, scattered])
 
 
 def _scattered(system: System, compartments: list[int], weights: Floats, power: int) -> Floats:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,11 @@ _FAR = (2.0, 0.5, 8.0, 0.125, 64.0, 1 / 64)
 _MOST_FOLLOWED = 24
 _LONGEST = 120  # nodes in a derived formula that is worth showing
 _OF_EQUILIBRIA = ("R0", "equilibrium", "endemic", "disease_free", "spiral_frequency")
+_R0 = Call("R0", ())
+_SAME_THRESHOLD = (
+    "it is not R0(), but it passes 1 where R0() does, so it may follow another convention; "
+    "if no 'new_infections' gives it, claim the threshold with 'holds'"
+)
 _SEARCHED = ("doubling", "elasticity", "threshold", "optimum", "given")
 
 
@@ -82,6 +87,8 @@ def compare(runs: Sequence[Run], measured: Expr, stated: Expr) -> Comparison:
             with suppress(Undefined):
                 if _test(others, sides, False)[0]:
                     return replace(found, same=convention.confirms or None, note=convention.note)
+        if measured == _R0 and _shares_threshold(contexts[0], sides):
+            return replace(found, same=None, note=_SAME_THRESHOLD)
     return replace(found, same=same, note=note)
 
 
@@ -157,8 +164,10 @@ class _Sides:
 
 
 def _in_parameters(expr: Expr, run: Run) -> Expr:
-    """`expr` with the automatic N as it starts. It may hold only parameters and theory."""
+    """`expr` with N, and what changes with time, as at the start."""
     if isinstance(expr, Name) and expr.name not in run.parameters:
+        if expr.name in (timed := first_system(run).timed):
+            return Number(timed[expr.name])
         if expr.name != "N" or "N" not in run.model.totals:
             raise Undefined(f"a formula is in the constant parameters, and {expr.name} is not one")
         return Number(float(first_system(run).structure.is_individual @ run.initial))
@@ -277,6 +286,30 @@ def _spreads(run: Run) -> bool | None:
     with suppress(Undefined):
         return reproduction_number(uninfected(first_system(run))).value > 1 + 1e-12
     return None
+
+
+def _shares_threshold(context: Context, sides: _Sides) -> bool:
+    """Whether a formula is 1 wherever R₀ is, in a model whose new infections are open to choice."""
+    from scipy.optimize import brentq
+
+    structure = first_system(context.run).structure
+    by_contact = (structure.contacts == structure.infects).all()
+    if by_contact or structure.model.new_infections is not None:
+        return False
+
+    def excess(side: int, near: Context, name: str, power: float) -> float:
+        moved = near.varied({name: near.run.parameters[name] * 2**power})
+        return sides.values(moved)[side].value - 1
+
+    met = []
+    for values, near in islice(_nearby([context], sides), 3):
+        for name, far in product(values, (-12, 12)):
+            with suppress(Undefined, InputError, ValueError):
+                power = brentq(partial(excess, 0, near, name), 0, far, xtol=1e-12)
+                agree = excess(0, near, name, 0) * excess(1, near, name, 0) > 0
+                met.append(agree and abs(excess(1, near, name, power)) < 1e-6)
+                break
+    return len(met) == 3 and all(met)
 
 
 def _has_pieces(run: Run, sides: _Sides) -> bool:

@@ -142,7 +142,7 @@ def radii(
     if not np.isfinite(gradients).all():
         raise Undefined("a rate has no derivative by the number infected")
     gradients = np.where(np.abs(gradients) < 1e-50, 0.0, gradients)
-    entries = split.new.any(axis=1)
+    entries = np.asarray(split.new.any(axis=1))
     new, transitions = matrices(split.new[entries]), matrices(split.transition)
     if new.min(initial=0.0) < 0:
         raise Undefined("a rate of new infections falls as infection appears")

@@ -39,7 +39,10 @@ def newton(system: System, starts: Floats, per_head_of: list[int] | None = None)
 
 def at_odds(system: System, starts: Floats, odds: Floats) -> tuple[Floats, Floats]:
     """States of rest with these ratios of infected to susceptible, and the factor on the rates of
-    infection that each needs. An endemic equilibrium lies on their curve where the factor is 1."""
+    infection that each needs. An endemic equilibrium lies on their curve where the factor is 1.
+
+    The factor is NaN where no such state was found.
+    """
     structure, free, basis = system.structure, system.reduction.free, system.reduction.basis
     changes, states = system.stoichiometry[:, free], system.with_totals(starts)
     ratios = (structure.cases - odds[:, None] * structure.susceptible) / system.sizes(system.start)
@@ -54,6 +57,7 @@ def at_odds(system: System, starts: Floats, odds: Floats) -> tuple[Floats, Float
             matrices[:, -1, :-1] = ratios[active] @ basis
             net = np.column_stack([(rates * factors) @ changes, (ratios[active] * now).sum(axis=1)])
             going = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(net).all(axis=1)
+            scales[active[~going]] = np.nan
             active, steps = active[going], solve_each(matrices[going], -net[going])
             moves = np.hstack([steps[:, :-1] @ basis.T, steps[:, -1:]])
             shares = np.nan_to_num(moves / np.hstack([states[active], scales[active]]))
@@ -63,6 +67,7 @@ def at_odds(system: System, starts: Floats, odds: Floats) -> tuple[Floats, Float
             scales[active] += moves[:, -1:]
             if not (active := active[np.abs(shares).max(axis=1) > 1e-3]).size:
                 break
+    scales[active] = np.nan
     return states, scales[:, 0]
 
 

@@ -47,7 +47,11 @@ class Structure:
         return evaluate(self.program, {**values, **self.columns(states)}, len(states))
 
     def gradients(
-        self, values: Values, states: Floats, by: Sequence[int] | None = None, of: Mask | None = None
+        self,
+        values: Values,
+        states: Floats,
+        by: Sequence[int] | None = None,
+        of: Mask | None = None,
     ) -> Floats:
         """The exact derivatives `of` some rates `by` some compartments, by (state, flow, by)."""
         by = tuple(range(len(self.names)) if by is None else by)

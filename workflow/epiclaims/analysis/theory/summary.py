@@ -149,7 +149,7 @@ class _Summary:
             texts = texts if len(texts) <= 12 else [*texts[:3], r"+ \cdots", texts[-1]]
             size = _try(partial(lambda w: _typeset(self.algebra.total(w)[1]), each[0]))
             formula = " ".join(texts).removeprefix("+ ") + (f" = {size}" if size else "")
-            note = "and that of each group" if each[1:] else ""
+            note = "and that of each group" if 1 < len(each) == len(system.model.groups) else ""
             yield _row("Conserved total", formula, _number(np.sum(each @ system.start)), note)
 
     def _jacobian(self) -> Iterator[Row]:

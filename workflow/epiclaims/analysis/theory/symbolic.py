@@ -34,7 +34,8 @@ class Symbolic:
             raise NoClosedForm
         self.system, self.model = system, system.model
         self.state = [sympy.Symbol(name, real=True) for name in self.model.compartments]
-        self.values = dict(system.run.parameters)
+        series = {n: v for n, v in system.timed.items() if self.model.definitions[n].series}
+        self.values = system.run.parameters | series
         if "N" in self.model.totals:
             self.values["N"] = float(system.start @ system.structure.is_individual)
         self._solved: dict[bytes, Solved | None] = {}
@@ -153,7 +154,8 @@ class Symbolic:
     def _rates(self, state: Floats) -> list[Term]:
         inside = state + (state == 0) * 1e-60 * self.system.sizes(state)
         near = dict(zip(self.model.compartments, inside.tolist(), strict=True))
-        return self._pieces(self.system.structure.program, near)
+        derived = {n: e for n, e in self.model.derived.items() if n == "N" or n not in self.values}
+        return self._pieces(Program.of((f.written for f in self.model.flows), derived), near)
 
     def _pieces(self, program: Program, state: dict[str, float]) -> list[Term]:
         inputs = {n: (self.lookup(Name(n)), value) for n, value in (self.values | state).items()}
@@ -174,7 +176,8 @@ class Symbolic:
 
     def _solve(self, equations: list[Term], state: Floats) -> Solved:
         if not state[self.system.infected].any():
-            equations = [*(self.state[index] for index in self.system.infected), *equations]
+            none = {self.state[index]: sympy.S.Zero for index in self.system.infected}
+            equations = [*none, *(each.xreplace(none) for each in equations)]
         elimination = Elimination(equations, self.state, lambda term: self.number(term, state))
         return elimination.solve(self.vanishes, list(compress(self.state, state == 0)))
 

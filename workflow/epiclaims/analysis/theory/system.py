@@ -12,7 +12,8 @@ from epiclaims.analysis.estimates import ROUNDING, Estimate, apply
 from epiclaims.analysis.theory import totals
 from epiclaims.analysis.theory.structure import Mask, Values, scatter, structure_of
 from epiclaims.errors import Undefined
-from epiclaims.model.expressions import Expr
+from epiclaims.model.expressions import Expr, Name
+from epiclaims.model.flows import plain_name
 from epiclaims.model.run import Floats, Run
 
 
@@ -113,6 +114,14 @@ class System:
         scales = np.isclose(doubled, 2 * self.rates(state), rtol=1e-12, atol=0)[0]
         return name[0] == "N" or bool(scales[readers].all())
 
+    @cached_property
+    def timed(self) -> dict[str, float]:
+        """The value of each parameter that changes with time and not with the state."""
+        model = self.model
+        programs = {n: model.program([Name(n)]) for n in model.derived if n not in model.totals}
+        timed = {n: each for n, each in programs.items() if each.inputs <= self.values.keys()}
+        return {name: float(each.evaluate(self.values)[0]) for name, each in timed.items()}
+
     def named_size(self, size: float) -> str | None:
         """The parameter, such as N or `pop`, that stands for a population of this size."""
         equal = [
@@ -122,9 +131,10 @@ class System:
         return named[0] if len(named) == 1 else None
 
     def describe(self, state: Floats) -> str:
-        pairs = list(zip(self.model.compartments, state, strict=True))
-        text = ", ".join(f"{name} = {value:.6g}" for name, value in pairs[:8])
-        return text + (", …" if len(pairs) > 8 else "")
+        """With groups and stages summed."""
+        names = np.array([*map(plain_name, self.model.compartments)])
+        parts = [f"{name} = {state[names == name].sum():.6g}" for name in dict.fromkeys(names)]
+        return ", ".join(parts[:8]) + (", …" if parts[8:] else "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,14 +161,18 @@ class Equilibrium:
         except np.linalg.LinAlgError:
             moves = np.full(len(sizes), np.nan)
         moves = np.where(np.isfinite(moves) & residual.any(), moves, 1e-9 * sizes)
+        moves[reduction.counters] = 1e-9 * np.maximum(sizes, self.state)[reduction.counters]
         fixed = np.isin(range(len(sizes)), list(reduction.laws))
         rounding = 64 * ROUNDING * np.where(fixed, sizes, np.abs(self.state))
-        return np.where(self.state != 0, np.minimum(moves, 1e-8 * sizes) + rounding, 0.0)
+        return np.where(
+            self.state != 0, np.minimum(moves, 1e-8 * np.maximum(sizes, self.state)) + rounding, 0.0
+        )
 
     def estimate(self, expr: Expr) -> Estimate:
         """An expression of compartments and parameters."""
         system, program = self.system, self.system.run.model.program([expr])
-        moving = ~system.dynamic & ~system.still(self.state[None])[0]
+        net, gross = system.turnover(self.state[None])
+        moving = ~system.dynamic & (np.abs(net) > 1e-11 * gross)[0]
         known = {}
         for index, name in enumerate(system.model.compartments):
             if name in program.inputs:
