@@ -113,16 +113,16 @@ def test_the_cycle_of_fox_rabies():
         "E ->: (0.5 + N / 24) * E", "I ->: (73.5 + N / 24) * I",
     ]  # fmt: skip
 
-    def change(_, state):
-        x, e, i = state
-        crowding, new = (x + e + i) / 24, 79.69 * x * i
+    def change(_, logs):
+        x, e, i = map(math.exp, logs)
+        crowding = (x + e + i) / 24
         return (
-            x * (0.5 - crowding) - new,
-            new - (13.5 + crowding) * e,
-            13 * e - (73.5 + crowding) * i,
+            0.5 - crowding - 79.69 * i,
+            79.69 * x * i / e - 13.5 - crowding,
+            13 * e / i - 73.5 - crowding,
         )
 
-    keys = {"events": lambda _, state: state[0] - 1, "rtol": 1e-8, "atol": 1e-30}
-    passes = solve_ivp(change, (0, 900), [1, 0.01, 0.002], "LSODA", **keys).t_events[0]
+    keys = {"events": lambda _, logs: logs[0], "rtol": 1e-7, "atol": 1e-7, "first_step": 1e-3}
+    passes = solve_ivp(change, (0, 1800), [0.1, -4.6, -6.2], "LSODA", **keys).t_events[0]
     run = run_of(flows, {"X": 1, "E": 0.01, "I": 0.002}, method="ode", until=1)
     assert value(run, "period(I)") == approx(passes[-1] - passes[-3], rel=1e-3)

@@ -83,6 +83,13 @@ def test_a_way_of_infection_that_starts_closed_is_found_when_it_opens():
     assert rho == approx((0.02 * 0.52 - 0.3 * 0.02) / 0.28)
 
 
+def test_traced_contacts_are_susceptible_before_the_first_case():
+    flows = [*SIR["flows"], "S -> Q: S * I / N", "Q -> R: 0.1 * Q"]
+    assert value(
+        make(SIR | {"flows": flows, "initial": SIR["initial"] | {"Q": 200}}), "R0()"
+    ) == approx(2)
+
+
 def test_a_dead_end_among_the_infected_changes_nothing():
     assert value(make(SIR | {"infected": ["I", "R"]}), "R0()") == approx(2)
 

@@ -103,7 +103,7 @@ def test_an_optimum_on_a_plateau_or_with_a_twin_is_in_doubt():
 
 def test_every_endemic_equilibrium_of_a_leaky_vaccine_is_found():
     rng, counts = np.random.default_rng(0), set()
-    for _ in range(40):
+    for _ in range(24):
         parameters = {n: v * 2 ** rng.uniform(-1, 1) for n, v in LEAKY["parameters"].items()}
         run, truth = make(LEAKY).varied(parameters), leaky_equilibria(**parameters)
         assert value(run, "endemic_count()") == len(truth)

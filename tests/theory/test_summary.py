@@ -69,6 +69,18 @@ def test_a_long_r0_is_abbreviated(paper, part):
     assert part in formula
 
 
+def test_r0_of_branching_cases_and_of_two_strains():
+    force = "beta * S * (I + k * A + J)"
+    flows = [f"S -> I: p * {force}", f"S -> A: q * {force}", f"S -> J: z * {force}"]
+    flows += [f"{name} -> S: {name}" for name in "IAJ"]
+    values = {"beta": 2, "k": 0.5, "p": 0.5, "q": 0.3, "z": 0.2}
+    run = run_of(flows, {"S": 1, "I": 0, "A": 0, "J": 0}, values, method="ode", until=1)
+    assert describe(run)[0]["latex"] == r"\beta\,\left(k\,q + p + z\right)"
+    flows = ["S -> I: a * S * I", "S -> J: b * S * J", "I -> S: I", "J -> S: J"]
+    run = run_of(flows, {"S": 1, "I": 0, "J": 0}, {"a": 3, "b": 2}, method="ode", until=1)
+    assert r"\max\left(a, b\right)" in describe(run)[0]["latex"]
+
+
 def test_pandoc_converts_every_formula():
     models = (SIR, SEIR, HOST_VECTOR, TWO_GROUPS, VITAL, ODD_NAMES)
     summaries = [describe(make(model)) for model in models]

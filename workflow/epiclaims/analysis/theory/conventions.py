@@ -78,7 +78,7 @@ def other_splits(system: System) -> dict[str, Mask]:
 
 def other_numbers(system: System, in_time: bool) -> dict[str, Estimate]:
     """R₀ under each convention that gives it a value."""
-    found = {}
+    found: dict[str, Estimate] = {}
     for note, number in _conventions(system):
         with suppress(Undefined):
             found |= {} if in_time and note == _AVERAGED else {note: number()}
@@ -110,12 +110,15 @@ def _conventions(system: System) -> Iterator[tuple[str, Callable[[], Estimate]]]
 
 def _unprotected(system: System) -> Floats:
     """The disease-free population, with each group wholly in its first susceptible compartment."""
-    structure, settled = system.structure, uninfected(system).state
-    groups, state = np.array([*map(group_of, structure.names)]), settled.copy()
-    for population in structure.populations > 0:
+    structure, state = system.structure, uninfected(system).state.copy()
+    groups = np.array([*map(group_of, structure.names)])
+    populations = structure.populations > 0
+    # Those who are vaccinated at birth, and for life, are joined to the rest by no flow.
+    apart = populations[~(populations @ (structure.susceptible | structure.is_infected))]
+    for population in populations | apart.any(axis=0) & structure.is_individual:
         for members in (population & (groups == group) for group in set(groups[population])):
             for first in np.flatnonzero(members & structure.susceptible)[:1]:
-                state[members], state[first] = 0.0, settled[members].sum()
+                state[members], state[first] = 0.0, state[members].sum()
     return state
 
 

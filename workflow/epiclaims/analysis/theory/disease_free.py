@@ -9,7 +9,7 @@ import numpy as np
 from epiclaims.analysis.estimates import ROUNDING
 from epiclaims.analysis.theory.orbits import Field, milestones
 from epiclaims.analysis.theory.roots import emptied, newton
-from epiclaims.analysis.theory.structure import Structure, reachable
+from epiclaims.analysis.theory.structure import Structure, reachable, scatter
 from epiclaims.analysis.theory.system import Equilibrium, System
 from epiclaims.errors import Undefined
 from epiclaims.model.expressions import Name, Op, added, total
@@ -74,7 +74,12 @@ def before_infection(system: System) -> Floats:
     """The start, with the infected and all who come after them back among the susceptible."""
     require_infected(system)
     structure = system.structure
-    after = structure.origins[:, system.infected].any(axis=1) & ~structure.susceptible
+    anywhere = scatter(1, len(system.start)) * system.sizes(system.start)
+    usual, without = system.rates(np.vstack([anywhere, anywhere * ~structure.is_infected]))
+    # Traced contacts are not infected, but without infection there would be none.
+    brought = (system.stoichiometry[(usual != 0) & (without == 0)] > 0).any(axis=0)
+    brought &= structure.homes.any(axis=1) & ~structure.susceptible
+    after = (structure.origins @ (brought | structure.is_infected)) & ~structure.susceptible
     state: Floats = returned(system, system.start[None], after)[0]
     return state
 

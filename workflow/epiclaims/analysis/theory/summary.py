@@ -16,7 +16,7 @@ from epiclaims.analysis.theory.algebra import NoClosedForm, Term, attempt, to_tr
 from epiclaims.analysis.theory.disease_free import disease_free, uninfected
 from epiclaims.analysis.theory.equilibria import endemic_equilibria
 from epiclaims.analysis.theory.forcing import varies
-from epiclaims.analysis.theory.reproduction import reproduction_number
+from epiclaims.analysis.theory.reproduction import has_rivals, reproduction_number
 from epiclaims.analysis.theory.stability import Stability, stability
 from epiclaims.analysis.theory.symbolic import Symbolic, generations
 from epiclaims.analysis.theory.system import System, first_system
@@ -104,7 +104,9 @@ class _Summary:
             notes.append(f"at time 0, and after the events {_listed(later)}")
         elif varies(system) or system.run.varying:
             notes.append("at time 0")
-        formula = _try(lambda: self._closed(self.algebra.reproduction_number()))
+        formula = ""
+        if not has_rivals(system):
+            formula = _try(lambda: self._closed(self.algebra.reproduction_number()))
         yield _row("R₀", formula or _try(self._abbreviated), value, "; ".join(notes))
 
     def _abbreviated(self) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from itertools import compress
+from itertools import combinations, compress, product
 
 import numpy as np
 import sympy
@@ -212,12 +212,19 @@ class Symbolic:
 
 
 def generations(new: Term, leaving: Term) -> tuple[Term, list[Term]]:
-    """F V⁻¹ among the compartments that new cases enter and, if that is one, each stage's part."""
+    """F V⁻¹ among the compartments that new cases enter.
+
+    If all cases are shared among those alike, it is one number, and comes with each stage's part.
+    """
     rows = [row for row in range(new.rows) if any(new.row(row))]
     stays = _inverse(leaving) if rows else leaving
-    parts = [new[rows[0], j] * stays[j, rows[0]] for j in range(new.rows)] if len(rows) == 1 else []
-    matrix = (new * stays).extract(rows, rows).applyfunc(factored)
-    return matrix, [factored(part) for part in parts if part]
+    pairs = product(rows[1:], combinations(range(new.cols), 2))
+    if rows and all(
+        is_zero(new[rows[0], j] * new[i, k] - new[rows[0], k] * new[i, j]) for i, (j, k) in pairs
+    ):
+        parts = [factored((stays[j, :] * new[:, j])[0]) for j in range(new.cols) if any(new.col(j))]
+        return sympy.Matrix([factored(sympy.Add(*parts))]), parts
+    return (new * stays).extract(rows, rows).applyfunc(factored), []
 
 
 def _inverse(matrix: Term) -> Term:
