@@ -154,3 +154,16 @@ def test_85_age_groups_give_the_attack_rate_of_the_final_size_equation(study):
     )
     np.testing.assert_allclose(last(seeded, "R") / people, attack, rtol=1e-5)
     assert last(seeded, "R").sum() / people.sum() == pytest.approx(0.47169, abs=5e-6)
+
+
+@pytest.mark.parametrize(
+    ("measure", "value"),
+    [("at(S -> I, 0)", 30), ("max(S[old] -> I[old])", 10), ("final(total(S[old] -> I[old]))", 5)],
+)
+def test_a_measure_reads_a_flow_of_all_groups_or_of_one(study, tmp_path, measure, value):
+    study(AGED | {"flows": [{"S -> I": "2 * S"}]}, initial={"S": 5})
+    with (tmp_path / "s.yaml").open("a") as file:
+        file.write(
+            f"claims: [{{id: a, says: So., scenario: main, measure: {measure!r}, equals: 1}}]"
+        )
+    assert epiclaims.check(epiclaims.load(tmp_path / "s.yaml"))[0].computed == pytest.approx(value)

@@ -47,7 +47,7 @@ def test_the_infected_are_inferred(compartments, flows, infected):
 def test_a_counter_is_no_individual(compartments, flows, counters):
     model = model_of(compartments, flows)
     assert model.counters == tuple(counters.split())
-    assert model.keeps_individuals == bool(counters)
+    assert model.individuals == tuple(c for c in compartments.split() if c != counters)
 
 
 @pytest.mark.parametrize(

@@ -79,9 +79,7 @@ def build_model(
             model.flows_like(a, at("new_infections", i)) for i, a in enumerate(spec.new_infections)
         )
         model = replace(model, new_infections=tuple(sorted(set().union(*found))))
-    return replace(
-        model, flows=tuple(replace(f, rate=model.expand(f.written)) for f in model.flows)
-    )
+    return model
 
 
 def _equation_keys(spec: ModelSpec, at: Locate) -> dict[str, str]:

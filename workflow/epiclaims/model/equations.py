@@ -243,7 +243,7 @@ def _births_shared(
     """The births of which a term sends some elsewhere, as pI does in μ(N − pI)."""
     column, reads = columns[term], expander.reads(term)
     losers = [name for name, each in column.items() if each < 0]
-    if len(losers) != 1 or losers[0] in reads or not reads or sum(column.values()):
+    if len(losers) != 1 or losers[0] in reads or not reads or sum(column.values()) != 0:
         return []
     return [
         other

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from epiclaims.errors import InputError, Place
-from epiclaims.model.expressions import Expr, Name, Number, Op, names, substitute
+from epiclaims.model.expressions import Expr, names
 from epiclaims.model.flows import Model
 from epiclaims.model.program import Program
 
@@ -109,28 +109,10 @@ class Event:
     change: Change
     parameters: dict[str, float]
     """Every constant parameter from this event on, if the run has no triggers."""
-    before: dict[str, float]
 
     @property
     def place(self) -> Place:
         return self.change.place
-
-    @property
-    def assignments(self) -> dict[int, Expr]:
-        model = self.change.model
-        sets = {n: e for n, e in self.change.sets.items() if n in model.compartments}
-        for move in self.change.moves:
-            source = model.compartments[move.source]
-            moved = Op("*", (Name(source), move.share))
-            sets[source] = Op("-", (sets.get(source, Name(source)), moved))
-            if move.target is not None:
-                target = model.compartments[move.target]
-                sets[target] = Op("+", (sets.get(target, Name(target)), moved))
-        numbers = {n: Number(value) for n, value in (self.before | {"t": self.time}).items()}
-        return {
-            model.compartments.index(n): substitute(model.expand(e), numbers)
-            for n, e in sets.items()
-        }
 
 
 @dataclass(frozen=True)

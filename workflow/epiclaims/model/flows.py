@@ -22,8 +22,7 @@ from epiclaims.model.expressions import (
     substitute,
     walk,
 )
-from epiclaims.model.parser import ARROW as ARROW
-from epiclaims.model.parser import INDEX, parse, without_gaps
+from epiclaims.model.parser import ARROW, INDEX, parse, without_gaps
 from epiclaims.model.program import Program
 from epiclaims.study.model_schema import ModelSpec
 
@@ -43,7 +42,6 @@ class Flow:
     written: Expr
     """The rate, with `N` and derived quantities by name."""
     place: Place
-    rate: Expr = field(default=Number(0.0), compare=False)
 
     @property
     def label(self) -> str:
@@ -170,10 +168,6 @@ class Model:
         nets = (flow.net for flow in self.flows)
         return tuple(tuple(net.get(name, 0) for name in self.compartments) for net in nets)
 
-    @cached_property
-    def rates(self) -> tuple[Expr, ...]:
-        return tuple(flow.rate for flow in self.flows)
-
     @property
     def closed(self) -> bool:
         """Whether every flow keeps the sum of all compartments constant."""
@@ -184,12 +178,6 @@ class Model:
         """The compartments that the automatic `N` sums."""
         counters = set(self.counters)
         return tuple(name for name in self.compartments if name not in counters)
-
-    @cached_property
-    def keeps_individuals(self) -> bool:
-        """Whether every flow keeps the automatic `N` constant."""
-        counters = set(self.counters)
-        return not any(sum(n for c, n in f.net.items() if c not in counters) for f in self.flows)
 
     @property
     def reads_time(self) -> bool:

@@ -59,6 +59,8 @@ class Known(Collection[str]):
         self._plain, self._labels = plain, labels
 
     def __contains__(self, name: object) -> bool:
+        if name in self._plain:
+            return True
         plain, _, indices = str(name).partition("[")
         labels = indices[:-1].split("][") if indices else []
         return plain in self._plain and all(label in self._labels for label in labels)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from epiclaims import limits
 from epiclaims.errors import InputError, Place
-from epiclaims.model.expressions import COMPARISONS, Expr, Name, Op
+from epiclaims.model.expressions import COMPARISONS, Name, Op
 from epiclaims.model.program import Program, ends
 from epiclaims.model.run import Floats
 
@@ -30,10 +30,6 @@ def enclose(program: Program, ranges: Mapping[str, Interval]) -> list[Interval]:
 
 
 _bounds = lru_cache(maxsize=256)(Program.bounds)
-
-
-def bounds(expr: Expr, ranges: Mapping[str, Interval]) -> Interval:
-    return enclose(Program.of([expr]), ranges)[0]
 
 
 def combine(operation: str, args: list[Interval]) -> Interval:
@@ -65,7 +61,7 @@ def interior(left: float, right: float) -> tuple[float, float]:
 
 
 def switch_times(
-    rates: Program | Iterable[Expr],
+    rates: Program,
     parameters: Mapping[str, float],
     start: float,
     end: float,
@@ -76,7 +72,6 @@ def switch_times(
     Stretches where a switch is surely constant are dropped and the rest are halved, down to
     neighbouring floats. So no pulse is too short to be found.
     """
-    rates = rates if isinstance(rates, Program) else Program.of(rates)
     moments, others = _switches(rates, frozenset(rates.inputs - parameters.keys() - {"t"}))
     fixed: dict[str, Interval] = {name: (value, value) for name, value in parameters.items()}
     found = {float(time) for time in moments.evaluate(parameters) if start < time < end}
@@ -115,10 +110,9 @@ def _switches(rates: Program, state: frozenset[str]) -> tuple[Program, list[Prog
 
 
 def surge_times(
-    rates: Program | Iterable[Expr], parameters: Mapping[str, float], start: Any, end: Any
+    rates: Program, parameters: Mapping[str, float], start: Any, end: Any
 ) -> list[float]:
     """Cuts in some stretches, that leave no smooth surge hidden between the ends and middle."""
-    rates = rates if isinstance(rates, Program) else Program.of(rates)
     fixed: dict[str, Interval] = {name: (value, value) for name, value in parameters.items()}
     starts, stops = np.atleast_1d(start), np.atleast_1d(end)
     cuts: set[float] = set()

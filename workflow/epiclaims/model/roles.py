@@ -153,7 +153,7 @@ class _Probe:
         if (key := frozenset(occupied)) not in self._raised:
             others = [name for name in self._compartments if name not in occupied]
             rates = self._rates(occupied, ["", *others])
-            faster = (rates[:, 1:] > rates[:, :1] * (1 + 1e-12)).any(axis=2)
+            faster = (rates[:, 1:] * (1 - 1e-12) > rates[:, :1]).any(axis=2)
             self._raised[key] = {
                 name: set(np.flatnonzero(column).tolist())
                 for name, column in zip(others, faster.T, strict=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -12,10 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiclaims.errors import InputError, Place
-from epiclaims.model.evaluate import evaluate
-from epiclaims.model.events import Change, Draw, Trigger
-from epiclaims.model.events import Event as Event
+from epiclaims.errors import Place
+from epiclaims.model.events import Change, Draw, Event, Trigger
 from epiclaims.model.flows import Model
 from epiclaims.model.requests import Requests
 from epiclaims.study.reader import Key, Source
@@ -100,25 +98,6 @@ class Run:
             yield start, event.time, parameters, event
             start, parameters = event.time, event.parameters
         yield start, self.until, parameters, None
-
-    def after(self, event: Event, state: Sequence[float]) -> list[float]:
-        """The state that an event leaves."""
-        before = dict(zip(self.model.compartments, state, strict=True))
-        result = list(state)
-        for index, expr in event.assignments.items():
-            result[index] = value = float(evaluate(expr, before))
-            if not math.isfinite(value) or (value < 0 and not self.spec.allow_negative):
-                name = self.model.compartments[index]
-                cause = f"this event sets {name} to {value:g} in {self.label}"
-                raise InputError(cause, event.place, "a compartment must be 0 or more")
-        return result
-
-    def parameter_series(self) -> Mapping[str, float | Floats]:
-        """Each parameter's value at the output times: a number, unless an event changes it."""
-        stages = [self.parameters, *(event.parameters for event in self.events)]
-        stage = np.searchsorted([event.time for event in self.events], self.times, side="right")
-        columns = {name: np.array([s[name] for s in stages]) for name in self.parameters}
-        return {n: v[stage] if (v != v[0]).any() else float(v[0]) for n, v in columns.items()}
 
 
 @lru_cache(maxsize=16)

@@ -31,9 +31,7 @@ from epiclaims.model.size import (
     sweep_size,
 )
 from epiclaims.model.start import Columns, Start
-from epiclaims.model.values import Locate, rows_of
-from epiclaims.model.values import constant as constant
-from epiclaims.model.values import finite as finite
+from epiclaims.model.values import Locate, constant, rows_of
 from epiclaims.study.load import Study
 from epiclaims.study.model_schema import Value
 from epiclaims.study.reader import Key
@@ -80,9 +78,11 @@ class Scenario:
         """The run at `point`, with `fixed` parameters at other values, perhaps to another end."""
         return self._runs(point, fixed or {}, 1, until)[0]
 
-    def runs_at(self, point: dict[str, float], fixed: Columns) -> list[Run]:
+    def runs_at(
+        self, point: dict[str, float], fixed: Columns, until: float | None = None
+    ) -> list[Run]:
         """As `run`, for each row of some arrays."""
-        return self._runs(point, fixed, max(map(np.size, fixed.values()), default=1))
+        return self._runs(point, fixed, max(map(np.size, fixed.values()), default=1), until)
 
     def resolve(self, pinned: Columns) -> tuple[dict[str, Any], Floats]:
         """Every constant parameter, and the first states by (run, compartment), with no `Run`."""

@@ -91,14 +91,13 @@ class Schedule:
                 if self._reads_state[index]:  # its parameters can't be known before the run
                     triggers.append(Trigger(Op(">=", (Name("t"), Number(time))), True, change))
                     continue
-                before = latest
                 if change.parameters.sets:
                     values = change.parameters.apply(values | {"t": time}, flags, label)
                     changed = {n: values[n] for n in (*change.parameters.sets, *change.followers)}
                     updates = rows_of(changed, len(positions))
                     latest = [old | new for old, new in zip(latest, updates, strict=True)]
-                for own, after, old in zip(events, latest, before, strict=True):
-                    own.append(Event(time, change, after, old))
+                for own, after in zip(events, latest, strict=True):
+                    own.append(Event(time, change, after))
             shared = tuple(triggers)
             found |= {p: (tuple(own), shared) for p, own in zip(positions, events, strict=True)}
         return [found[position] for position in range(len(rows))]

@@ -147,8 +147,6 @@ _RECORDS = (
 
 METHODS = {method.name: method for method in _RECORDS}
 DETERMINISTIC = tuple(name for name, method in METHODS.items() if method.deterministic)
-SAMPLED = tuple(name for name, method in METHODS.items() if method.sampled)
-STOCHASTIC = tuple(name for name, method in METHODS.items() if not method.deterministic)
 
 
 def methods_reading(key: str) -> list[str]:
