@@ -41,7 +41,7 @@ MEASURE_GROUPS = {
     "stochastic": "Of a distribution",
     "theory": "From the model",
     "sensitivity": "As a parameter changes",
-    "uncertainty": "Over the draws of `vary`",
+    "draws": "Over the draws of `vary`",
     "fit": "From a fit",
 }
 

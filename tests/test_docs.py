@@ -64,12 +64,12 @@ def test_the_python_example(capsys):
 
 def test_the_example_of_a_new_measure():
     exec(*blocks(DOCS / "architecture.md", "python"), {})
-    claim = {"id": "a", "says": ".", "scenario": "main", "measure": "integral(X)", "equals": 8}
+    claim = {"id": "a", "says": ".", "scenario": "main", "measure": "overshoot(X)", "equals": 7}
     try:
-        study = single(["-> X: 1"], {"X": 0}, claims=[claim], method="difference", until=4)
-        assert epiclaims.check(study)[0].computed == 8
+        study = single(["X ->: X / 2"], {"X": 8}, claims=[claim], method="difference", until=3)
+        assert epiclaims.check(study)[0].computed == 7
     finally:
-        del MEASURES["integral"]
+        del MEASURES["overshoot"]
 
 
 def test_generated_pages_are_current():
@@ -79,5 +79,6 @@ def test_generated_pages_are_current():
 
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    prose = re.sub(r"`[^`\n]+`", "", page.read_text(encoding="utf-8"))
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
     assert [link for link in links if not (page.parent / link).exists()] == []

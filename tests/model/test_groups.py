@@ -158,7 +158,12 @@ def test_85_age_groups_give_the_attack_rate_of_the_final_size_equation(study):
 
 @pytest.mark.parametrize(
     ("measure", "value"),
-    [("at(S -> I, 0)", 30), ("max(S[old] -> I[old])", 10), ("final(total(S[old] -> I[old]))", 5)],
+    [
+        ("at(S -> I, 0)", 30),
+        ("max((S -> I) / N)", 2),
+        ("max(S[old] -> I[old])", 10),
+        ("final(total(S[old] -> I[old]))", 5),
+    ],
 )
 def test_a_measure_reads_a_flow_of_all_groups_or_of_one(study, tmp_path, measure, value):
     study(AGED | {"flows": [{"S -> I": "2 * S"}]}, initial={"S": 5})

@@ -115,7 +115,7 @@ def show(expr: Expr, within: int = 0) -> str:
         case Number(value):
             return repr(value).removesuffix(".0")
         case Name(name):
-            return name
+            return f"({name})" if within and "->" in name else name
         case Call(name, args):
             return f"{name}({', '.join(show(arg) for arg in args)})"
     rank = PRECEDENCE[expr.op]

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from epiclaims.engines.solution import Solution, Table
+from epiclaims.engines.solution import Solution, Table, labelled
 from epiclaims.files import replacing
-from epiclaims.model.flows import Model, group_of, plain_name
+from epiclaims.model.flows import Model
 from epiclaims.model.run import Floats, Run
 from epiclaims.model.scenario import Scenario
 from epiclaims.tables.csvfile import damaged, read_csv, read_header, read_numbers, write_csv
@@ -26,11 +26,9 @@ _BLOCK_ROWS = 100_000
 
 
 def row_labels(model: Model) -> Table:
-    """The columns that name each of `model.reported`."""
-    labels = {"compartment": np.array([plain_name(name) for name in model.reported], object)}
-    if model.groups:
-        labels["group"] = np.array([group_of(name) for name in model.reported], object)
-    return labels
+    """The columns that name each of `model.reported`. As objects, they are quick to repeat."""
+    labels = labelled(model, np.arange(len(model.reported)))
+    return {key: column.astype(object) for key, column in labels.items()}
 
 
 def tidy(runs: Sequence[Run], solutions: Sequence[Solution]) -> Columns:
