@@ -78,11 +78,11 @@ def test_the_prcc_of_a_sum_of_normals():
     agree(linear(draws=5000), 0.02)
 
 
-def test_the_standard_errors_are_as_large_as_the_scatter_between_seeds():
-    checked = [epiclaims.check(linear(draws=200, seed=seed)) for seed in range(16)]
+def test_the_standard_errors_are_as_large_as_the_misses_over_many_seeds():
+    checked = [epiclaims.check(linear(draws=100, seed=seed)) for seed in range(16)]
     for repeats in zip(*checked, strict=True):
-        scatter = np.std([claim.computed for claim in repeats], ddof=1)
-        assert 0.7 < np.mean([claim.standard_error for claim in repeats]) / scatter < 2.5
+        miss = np.sqrt(np.mean([(claim.computed - float(claim.stated)) ** 2 for claim in repeats]))
+        assert 0.8 < np.mean([claim.standard_error for claim in repeats]) / miss < 2.5
         assert sum(claim.verdict == "refuted" for claim in repeats) <= 1
 
 
@@ -176,6 +176,7 @@ def test_an_index_that_has_no_value(measure, vary, words):
         ({"vary": RATES | {"bta": {"uniform": [0, 1]}}}, "unknown parameter 'bta'"),
         ({"vary": RATES | {"I": {"uniform": [0, 1]}}}, "'I'"),
         ({"vary": RATES | {"gamma": {"normal": [0.1, 0.1]}}}, "at the draw beta = "),
+        ({"draws": 10**6, "sweep": {"until_": list(range(1, 20))}, "until": "until_"}, "the limit"),
         ({"until": "9 / gamma"}, "can't depend on a varied"),
         ({"sweep": {"beta": [1, 2]}}, "both swept and varied"),
         ({"method": "gillespie"}, "takes no"),

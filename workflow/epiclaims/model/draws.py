@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epiclaims import limits
 from epiclaims.errors import InputError
 from epiclaims.model.evaluate import evaluate
 from epiclaims.model.expressions import names
@@ -29,6 +30,11 @@ _EDGE = 2.0**-40  # keeps a design off the ends of a distribution, which may be 
 def central_values(scenario: Scenario, grid: Mapping[str, Any]) -> dict[str, Floats]:
     """At each sweep point, the median of each varied parameter that the scenario doesn't set."""
     scenario.require_fixed_times(scenario.spec.vary, "varied")
+    if (runs := scenario.size * run_count(scenario)) * len(scenario.spec.vary) > limits.STUDY_ROWS:
+        cause = f"{runs:,} runs of {len(scenario.spec.vary)} varied parameters pass the limit of "
+        raise InputError(
+            f"{cause}{limits.STUDY_ROWS:,} values", scenario.place("vary"), "lower 'draws'"
+        )
     halves = np.full((1, len(scenario.spec.vary)), 0.5)
     size = max(map(np.size, grid.values()), default=1)
     count = size if any(map(partial(_reads, scenario), scenario.spec.vary)) else 1

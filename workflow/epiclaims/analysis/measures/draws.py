@@ -86,11 +86,11 @@ def _partial_rank_correlations(outcome: Outcome, text: str) -> dict[str, Floats]
     table, values = outcome.detail("draws"), _column(outcome, "draws", text)
     names = [name for name in outcome.run.spec.vary if np.ptp(table[name]) > 0]
     mantissa, exponent = np.frexp(values)
-    columns = [*(table[name] for name in names), np.ldexp(mantissa.round(_DIGITS), exponent)]
-    ranks = rankdata(columns, axis=1)
+    rounded = np.ldexp(mantissa.round(_DIGITS), exponent)
+    columns = np.array([*(table[name] for name in names), rounded], dtype=float)
 
     def correlations(chosen: NDArray[np.bool_]) -> Floats:
-        centred = ranks[:, chosen] - ranks[:, chosen].mean(axis=1, keepdims=True)
+        centred = rankdata(columns[:, chosen], axis=1) - (chosen.sum() + 1) / 2
         products = centred @ centred.T
         inverse = np.linalg.pinv(products[:-1, :-1])
         slopes = inverse @ products[:-1, -1]

@@ -67,16 +67,15 @@ def select(
     sheet: Sheet,
     rows: Iterator[Row],
     indices: Sequence[int],
-    holds_data: Callable[[Cell], bool] = is_time,
 ) -> tuple[list[Column], list[int], list[str]]:
     """Some columns of the rows of data, their lines, and notes.
 
-    A row is one of data if its cell in the first of the columns passes `holds_data`, or if it is
+    A row is one of data if its cell in the first of the columns is a time, or if it is
     neither the header again nor a remark at the foot.
     """
     sheet.require_calculated(indices)
     names = [name for name in map(sheet.name, indices) if name]
-    tidied, is_data = cache(tidy), cache(lambda cell: holds_data(tidy(cell)))
+    tidied, is_data = cache(tidy), cache(lambda cell: is_time(tidy(cell)))
     cells: list[list[Cell]] = [[] for _ in indices]
     lines: list[int] = []
     footer: list[Row] = []
