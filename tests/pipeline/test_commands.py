@@ -1,6 +1,7 @@
 """`check`, `init`, `list` and `schema`, called as a shell would but in this process."""
 
 import json
+import os
 import re
 import sys
 from pathlib import Path
@@ -14,7 +15,9 @@ import yaml
 import epiclaims
 from epiclaims import resources
 from epiclaims.cli.main import main
+from epiclaims.cli.options import find_a_home
 from epiclaims.pipeline import shards
+from epiclaims.pipeline.build import Build
 from epiclaims.study.config import Config, merged_config
 from epiclaims.study.load import bundled_studies
 from outputs import contents, edit, read_claims
@@ -196,6 +199,14 @@ def test_windows_is_told_to_use_wsl(study, monkeypatch, capsys, command):
         monkeypatch.delitem(sys.modules, f"epiclaims.cli.{name}", raising=False)
     assert main([command, "study.yaml"]) == 2
     assert "use WSL" in capsys.readouterr().err
+
+
+def test_only_a_cache_that_can_not_be_written_is_moved(study, monkeypatch):
+    settings = {"HOME": str(study.parent), "XDG_CACHE_HOME": str(study / "cache")}
+    monkeypatch.setattr(os, "environ", dict(settings))
+    find_a_home(Build(Config(studies=["study.yaml"])))
+    moved = {"XDG_CACHE_HOME": str(study.parent / "results/.work/home/.cache")}
+    assert os.environ == settings | moved
 
 
 def test_list(capsys):

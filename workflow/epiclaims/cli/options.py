@@ -25,6 +25,12 @@ except ImportError:
     hint = "use WSL, the Windows Subsystem for Linux: `wsl --install`"
     raise InputError("epiclaims does not run on Windows itself", hint=hint) from None
 
+_CACHES = {
+    "XDG_CACHE_HOME": ".cache",
+    "XDG_DATA_HOME": ".local/share",
+    "MPLCONFIGDIR": ".config/matplotlib",
+}
+
 
 def build_from(options: argparse.Namespace) -> Build:
     """The bundled configuration, then files, then options, then Snakemake's `--config`.
@@ -102,15 +108,16 @@ def _clear_scratch(build: Build) -> None:
 
 def find_a_home(build: Build) -> None:
     """Give Snakemake, matplotlib and Quarto their folders, where the user's can't be written."""
-    homes = {
-        "XDG_CACHE_HOME": ".cache",
-        "XDG_CONFIG_HOME": ".config",
-        "XDG_DATA_HOME": ".local/share",
-    }
-    for variable, default in homes.items():
+    spare = build.layout.work.absolute() / "home"
+    home = Path(os.path.expanduser("~"))  # noqa: PTH111
+    if not os.access(home, os.X_OK) or not home.is_dir():
+        os.environ["HOME"] = str(spare)
+        return
+    # A home that can be read stays, for the sake of its packages and Snakemake profiles.
+    for variable, default in _CACHES.items():
+        folder = Path(os.environ.get(variable) or home / default)
         try:
-            folder = Path(os.environ.get(variable) or Path.home() / default)
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except (OSError, RuntimeError):
-            os.environ[variable] = str(build.layout.work.absolute() / "home" / default)
+            nearest = next(filter(os.path.lexists, (folder, *folder.parents)))
+            tempfile.TemporaryFile(dir=nearest).close()
+        except OSError:
+            os.environ[variable] = str(spare / default)
