@@ -124,10 +124,12 @@ def test_a_style_sheet_sets_size_type_lines_and_colours(build, tmp_path):
     sheet.write_text(
         "figure.figsize: 3.4, 2.2  # one column\nfont.size: 7\nlines.linewidth: 0.7\n"
         'axes.prop_cycle: cycler(color=["#000000"])\nsavefig.dpi: 300\n'
+        "font.family: serif\nfont.serif: Absent, STIXGeneral\n"
     )
     built = build(study())
     (ax,) = built.figure(style=sheet).axes
     assert ax.xaxis.label.get_size() == 7 and ax.lines[0].get_linewidth() == pytest.approx(0.7)
+    assert ax.xaxis.label.get_fontname() == "STIXGeneral"
     assert {to_hex(line.get_color()) for line in ax.lines} == {"#000000"}
     assert [line.get_linestyle() for line in ax.lines] == ["-", "--", "--"]
     assert Image.open(draw(built.results, "f", sheet)[1]).width == 1020
@@ -144,6 +146,7 @@ def test_a_style_sheet_is_read_as_matplotlib_reads_it():
         ("font.size: big", "font.size"),
         ("text.color: #ff0000", "without its #"),
         ("image.cmap: fire", "fire"),
+        ("text.usetex: True", "plain text"),
         ("font.size 9", "setting: value"),
     ],
 )

@@ -100,7 +100,8 @@ def _name(plan: Plan, lines: list[Element]) -> str:
             value = change.before if swept is None else wording.exact(float(swept))
             values.setdefault(wording.symbol(change.name), {})[value] = None
     text = "; ".join(f"{name} = {', '.join(each)}" for name, each in values.items())
-    return f"Baseline ({text})" if 0 < len(text) <= 30 and "fitted" not in text else "Baseline"
+    plain = 0 < len(text) <= 30 and "fitted" not in text and "{" not in text
+    return f"Baseline ({text})" if plain else "Baseline"
 
 
 def _faint(element: Element, old: Panel, new: Panel) -> Element:

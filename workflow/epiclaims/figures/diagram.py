@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyBboxPatch, Polygon
@@ -12,7 +13,7 @@ from matplotlib.patches import FancyBboxPatch, Polygon
 from epiclaims.figures.axes import size_of
 from epiclaims.figures.diagram_layout import DiagramLayout
 from epiclaims.figures.flow_graph import is_junction
-from epiclaims.figures.palette import DASHES, WHITE, compartment_colours, mix
+from epiclaims.figures.palette import DASHES, compartment_colours, mix
 from epiclaims.figures.render import new_figure
 from epiclaims.figures.text import LEADING, subscripted, text_height
 from epiclaims.model.flows import Model
@@ -34,7 +35,7 @@ def diagram_figure(model: Model, ax: Axes | None = None) -> Figure:
     width = max(layout.page * bool(layout.notes or not ax), right - left, height / _TALLEST)
     scale = min(1.0, 2 * layout.page / width)
     if ax is None:
-        ax = new_figure(width * scale, height * scale).add_axes((0, 0, 1, 1))
+        ax = new_figure(width * scale, height * scale, "none").add_axes((0, 0, 1, 1))
     else:
         scale = min(*(size_of(ax) / (width, height)), 1.5)
     ax.set(xlim=(middle - width / 2, middle + width / 2), ylim=(bottom - foot, top), aspect=1)
@@ -47,12 +48,13 @@ def diagram_figure(model: Model, ax: Axes | None = None) -> Figure:
         ax.text(centre[0], baseline, subscripted(text), ha="center", zorder=4, **style)
 
     ink_colour, colours = rcParams["text.color"], compartment_colours(layout.model.compartments)
+    paper = to_hex(rcParams["axes.facecolor"])
     for node, (x, y, x_end, y_end) in layout.boxes.items():
         if is_junction(node):
             ax.plot(*layout.centre(node), "o", color=ink_colour, ms=3.5 * scale, mew=0)
             continue
         patch = FancyBboxPatch((x, y), x_end - x, y_end - y, "round, pad=0, rounding_size=4")
-        patch.set(edgecolor=colours[node], facecolor=mix(colours[node], WHITE, 0.85))
+        patch.set(edgecolor=colours[node], facecolor=mix(colours[node], paper, 0.85))
         ax.add_patch(patch).set(linewidth=1.3 * scale, zorder=3)
         if (stages := model.spec.stages.get(node, 1)) > 1:
             small = layout.rate_font.copy()

@@ -26,11 +26,12 @@ from epiclaims.figures.flow_graph import (
     stack,
 )
 from epiclaims.figures.occupancy import Box, Occupancy, box_at
-from epiclaims.figures.text import text_height, text_width, wrap
+from epiclaims.figures.text import installed, text_height, text_width, wrap
 from epiclaims.model.flows import Model
 from epiclaims.model.run import Floats
 
 _BOX_HEIGHT = 26.0
+_NAME_WIDTH = 90.0
 _LABEL_WIDTH = 105.0
 _WIDEST = 1.12
 """In page widths. A diagram that is a little too wide reads better shrunk than folded."""
@@ -45,14 +46,14 @@ class DiagramLayout:
         self.model = model = model.compact
         self.page = 72 * rcParams["figure.figsize"][0]
         self.name_font, self.rate_font = (
-            FontProperties(family=rcParams["font.serif"][0], style="italic", size=size)
-            for size in (1.3 * rcParams["font.size"], rcParams["font.size"])
+            FontProperties(family=installed("serif"), style="italic", size=size)
+            for size in (1.25 * rcParams["font.size"], 0.96 * rcParams["font.size"])
         )
         self.arrows = arrows_of(model)
         self.groups = components(model, self.arrows)
         self.notes: list[str] = []
         self.texts = {arrow: self._text(arrow) for arrow in self.arrows}
-        self.names = {c: wrap(wording.symbol(c), 90, self.name_font, 1) for c in boxed(model)}
+        self.names = {name: self._name(name) for name in boxed(model)}
         self.notes += [wrap(note, self.page - 20, self.rate_font) for note in notes_of(model)]
         self.boxes = self._place_boxes()
 
@@ -86,6 +87,12 @@ class DiagramLayout:
                 for arrow in batch:
                     self._label(arrow)
 
+    def _name(self, compartment: str) -> str:
+        text = wording.symbol(compartment)
+        if text_width(text, self.name_font) > _NAME_WIDTH:
+            return wrap(text.replace("_", " "), _NAME_WIDTH, self.name_font, 3)
+        return text
+
     def _text(self, arrow: Arrow) -> str:
         if len(self.arrows) > MOST_LABELS or not arrow.lines:
             return ""
@@ -113,8 +120,9 @@ class DiagramLayout:
     def _boxes_on(self, grid: Grid) -> dict[str, Box]:
         sizes = dict.fromkeys(grid, (3.0, 3.0))
         for name, text in self.names.items():
+            height = max(_BOX_HEIGHT, text_height(text, self.name_font) + 8)
             least = 44.0 if name in self.model.spec.stages else 34.0
-            sizes[name] = (max(least, text_width(text, self.name_font) + 14), _BOX_HEIGHT)
+            sizes[name] = (max(least, text_width(text, self.name_font) + 14), height)
         columns = 1 + max(column for column, _ in grid.values())
         widths, gaps = np.zeros(columns), np.full(columns, 44.0)
         for node, (column, _) in grid.items():
@@ -156,10 +164,12 @@ class DiagramLayout:
             choices = list(self._links(arrow.source, arrow.target))
         else:
             choices = list(self._stubs(arrow))
+        # Whatever stands at the free end of a birth or a death is taken for its rate.
+        tried = None if arrow.source and arrow.target else 1
         costs = [
             self.room.under_line(route[2:-2])
             + 0.4 * rank
-            + min(map(self.room.under_box, self._spots(arrow, route)), default=0) / 4
+            + min(map(self.room.under_box, self._spots(arrow, route)[:tried]), default=0) / 4
             for rank, route in enumerate(choices)
         ]
         self.routes[arrow] = choices[int(np.argmin(costs))]
@@ -175,7 +185,7 @@ class DiagramLayout:
             line = start * (1 - _ALONG) + end * _ALONG - right * 4.5 * two_way
             yield self._trimmed(line, source, target)
             return
-        for bend in (50, 70, 95, 125):
+        for bend in (50, 70, 95, 125, 155):
             for side in (1, -1):
                 lift = right * side * bend
                 pull = (end - start) * 0.1
@@ -227,6 +237,9 @@ class DiagramLayout:
 
     def _label(self, arrow: Arrow) -> None:
         if spots := self._spots(arrow, self.routes[arrow]):
+            # One that is close to another arrow could be taken for that one's.
+            others = [route for other, route in self.routes.items() if other is not arrow]
+            spots.sort(key=lambda spot: any(_inside(route, spot, 8).any() for route in others))
             self.labels[arrow] = self.room.claim(spots)
 
     def _add_influences(self, arrows: list[Arrow]) -> None:

@@ -145,7 +145,10 @@ def components(model: Model, arrows: list[Arrow]) -> list[Grid]:
     for node in order:
         depth[node] = max((depth[a] + 1 for a in before[node]), default=0)
     grids: dict[int, Grid] = {id(group[node]): {} for node in nodes}
-    for node in order:
+    ahead: dict[str, int] = {}
+    for node in reversed(order):
+        ahead[node] = max((ahead[b] + 1 for b in after[node] if node in before[b]), default=0)
+    for node in sorted(order, key=lambda node: (depth[node], -ahead[node])):  # longest way on top
         grid = grids[id(group[node])]
         column = depth[node]
         if not before[node]:

@@ -18,7 +18,8 @@ from epiclaims.figures.needs import (
     stored_times,
     tornado_parameters,
 )
-from epiclaims.model.expressions import FUNCTIONS, Call, Expr, Name, show, walk
+from epiclaims.figures.statements import is_number
+from epiclaims.model.expressions import Expr, show
 from epiclaims.model.values import constant
 from epiclaims.study.figure_schema import FigureSpec, MarkSpec
 from epiclaims.study.load import Change
@@ -280,7 +281,7 @@ class _Planner(LayerReader):
                 runs = self.pick(layer.scenario, name, texts, *path)
                 picked = [layer.scenario.runs[run].point[name] for run in runs]
             outcomes = [outcome for outcome in outcomes if outcome.point.get(name) in picked]
-        by_hand = any(_is_plain(expr) for expr in (x, y) if expr is not None)
+        by_hand = any(is_number(expr) for expr in (x, y) if expr is not None)
         of = mark.of and parse_measure(mark.of, layer.scenario, self.place(*path, "of"))
         shown = {quantity.expr for each in layers for quantity in each.quantities}
         if of and of not in shown and self.spec.kind != "tornado":
@@ -350,10 +351,3 @@ def _goes_with(trace: Trace, first: Layer, index: int) -> bool:
     if len(own) == len(exprs):
         return trace.quantity is own[index]
     return trace.quantity.expr == exprs[index] or trace.quantity.expr not in exprs
-
-
-def _is_plain(expr: Expr) -> bool:
-    return not any(
-        isinstance(node, Name) or (isinstance(node, Call) and node.name not in FUNCTIONS)
-        for node in walk(expr)
-    )

@@ -39,7 +39,7 @@ class NotebookFigure(Figure):
         return stream.getvalue()
 
 
-def new_figure(width: float, height: float, layout: Any = None) -> Figure:
+def new_figure(width: float, height: float, layout: Any) -> Figure:
     figure = NotebookFigure((width / 72, height / 72), rcParams["figure.dpi"], layout=layout)
     FigureCanvasAgg(figure)
     return figure

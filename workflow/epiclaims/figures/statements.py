@@ -9,20 +9,18 @@ from epiclaims.errors import InputError
 from epiclaims.figures.wording import formula
 from epiclaims.model.expressions import (
     COMPARISONS,
-    FUNCTIONS,
     LOGIC,
     Call,
     Expr,
     Name,
     Number,
     Op,
-    children,
     names,
     operation,
     show,
-    walk,
 )
 from epiclaims.model.parser import parse
+from epiclaims.model.requests import is_measure, measures_in
 from epiclaims.model.values import literal
 from epiclaims.study.claim_schema import ClaimSpec
 from epiclaims.study.load import Study
@@ -96,7 +94,7 @@ def _statements(claim: ClaimSpec) -> Iterator[Statement]:
         stated = Number(number[0]) if number else parse(claim.equals)
         plain = number and "e" not in claim.equals.lower()
         printed = claim.equals.replace("-", "−") if plain else formula(stated)
-        found = [(parse(claim.measure), show(stated) if _is_number(stated) else None, printed)]
+        found = [(parse(claim.measure), show(stated) if is_number(stated) else None, printed)]
     for measure, stated_value, printed in found:
         if isinstance(measure, Name) and measure.name in named:
             yield replace(named[measure.name], value=stated_value, printed=printed)
@@ -116,8 +114,8 @@ def compared(condition: Expr) -> Iterator[tuple[Expr, str | None, str]]:
         turned = condition.op.translate(str.maketrans("<>", "><"))
         for side, op, other in ((left, condition.op, right), (right, turned, left)):
             printed = formula(Op(op, (Name(""), other))).strip("= ")
-            if not _is_number(side):
-                yield side, show(other) if _is_number(other) else None, printed
+            if not is_number(side):
+                yield side, show(other) if is_number(other) else None, printed
     else:
         yield condition, None, ""
 
@@ -125,7 +123,7 @@ def compared(condition: Expr) -> Iterator[tuple[Expr, str | None, str]]:
 def readings(statement: Statement) -> Iterator[Reading]:
     """The series that a statement is about: `1 - final(S)` is where `1 - S` ends."""
     measure, value = statement.measure, statement.value
-    anchor = next(_outermost(measure), None)
+    anchor = next(iter(measures_in(measure)), None)
     if anchor is None or not anchor.args:
         return
     if anchor.name in ("first", "ever", "always"):
@@ -134,7 +132,7 @@ def readings(statement: Statement) -> Iterator[Reading]:
             if side != Name("t") and (level or not index or isinstance(side, Name)):
                 yield Reading(_unwindowed(side), x=moment, level=level, word="reached at")
     elif anchor.name in _MOMENTS:
-        level = next((show(arg) for arg in anchor.args[1:] if _is_number(arg)), None)
+        level = next((show(arg) for arg in anchor.args[1:] if is_number(arg)), None)
         moment = value if anchor == measure else None
         yield Reading(_unwindowed(anchor.args[0]), moment, level=level, word=_MOMENTS[anchor.name])
     elif anchor.name in _LEVELS:
@@ -155,29 +153,15 @@ def is_test(expr: Expr) -> bool:
     return isinstance(expr, Op | Call) and operation(expr) in tests
 
 
-def _is_measure(expr: Expr) -> bool:
-    return isinstance(expr, Call) and (
-        expr.name not in (*FUNCTIONS, "sum") or (expr.name in _LEVELS and len(expr.args) == 1)
-    )
-
-
-def _is_number(expr: Expr) -> bool:
-    return not names(expr) and not any(map(_is_measure, walk(expr)))
-
-
-def _outermost(expr: Expr) -> Iterator[Call]:
-    if isinstance(expr, Call) and _is_measure(expr):
-        yield expr
-    else:
-        for child in children(expr):
-            yield from _outermost(child)
+def is_number(expr: Expr) -> bool:
+    return not names(expr) and not measures_in(expr)
 
 
 def _opened(expr: Expr, anchor: Call) -> Expr:
     """`expr` with the series in place of each measure that reads it when `anchor` does."""
     if isinstance(expr, Name | Number):
         return expr
-    if isinstance(expr, Call) and _is_measure(expr):
+    if isinstance(expr, Call) and is_measure(expr):
         alike = (expr.name, expr.args[1:]) == (anchor.name, anchor.args[1:])
         opens = expr == anchor or (alike and expr.name not in ("max", "min", "average"))
         return _unwindowed(expr.args[0]) if opens else expr

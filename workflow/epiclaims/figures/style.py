@@ -10,6 +10,7 @@ import matplotlib
 import matplotlib.style
 
 from epiclaims.errors import InputError, Place, suggest
+from epiclaims.figures.text import installed
 from epiclaims.files import read_text
 
 STYLE_SHEET = Path(__file__).with_name("epiclaims.mplstyle")
@@ -42,6 +43,9 @@ def read_style(path: Path) -> dict[Any, Any]:
         except ValueError as error:
             hint = "" if value else "write a colour without its #, or in double quotes"
             raise InputError(str(error).removeprefix("Key ")[:200], place, hint) from None
+        if key == "text.usetex" and settings[key]:
+            cause = "labels are plain text, and are not handed to LaTeX"
+            raise InputError(cause, place, "for its look, set 'font.family: serif'")
     return dict(settings)
 
 
@@ -57,6 +61,7 @@ def styled(style: Path | None = None, *, colours_only: bool = False) -> Iterator
     sheets: list[Any] = [colours] if colours_only else ["default", ours]
     with matplotlib.style.context([*sheets, read_style(style) if style else {}]):
         matplotlib.rcParams["svg.hashsalt"] = "epiclaims"  # else an SVG's ids are random
+        matplotlib.rcParams["font.family"] = [*map(installed, matplotlib.rcParams["font.family"])]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             yield

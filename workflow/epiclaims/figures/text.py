@@ -25,6 +25,11 @@ def subscripted(text: str) -> str:
     return _SUBSCRIPT.sub(r"$_{\1}$", literal(text))
 
 
+def installed(family: str) -> str:
+    """The font that a family means now. By its own name, it outlasts the style sheet."""
+    return FontProperties(family=[family]).get_name()
+
+
 def font_of(setting: Any) -> FontProperties:
     """The font of one of the style sheet's sizes, such as `axes.labelsize`."""
     return FontProperties(size=rcParams[setting])
