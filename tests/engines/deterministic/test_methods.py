@@ -139,5 +139,9 @@ def test_the_tableau_is_scipys():
         return tuple(tuple(np.trim_zeros(np.array(row), "b")) for row in rows)
 
     assert trimmed(*DOP853.A, DOP853.B, *DOP853.A_EXTRA) == tableau.WEIGHTS
-    assert trimmed(DOP853.E5, DOP853.E3, *DOP853.D) == (tableau.FIFTH, tableau.THIRD, *tableau.DENSE)
+    assert trimmed(DOP853.E5, DOP853.E3, *DOP853.D) == (
+        tableau.FIFTH,
+        tableau.THIRD,
+        *tableau.DENSE,
+    )
     assert (*DOP853.C, 1, *DOP853.C_EXTRA) == tableau.TIMES

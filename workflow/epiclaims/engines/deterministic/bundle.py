@@ -20,6 +20,7 @@ from epiclaims.engines.deterministic.runs import (
     lost_in_trough,
     reported,
 )
+from epiclaims.engines.deterministic.sliding import thresholds
 from epiclaims.engines.deterministic.steps import Indices
 from epiclaims.errors import Undefined
 from epiclaims.model.expressions import Expr
@@ -73,6 +74,7 @@ class Bundle:
         followed = Followed(
             whole.rows[own], whole.stages, whole.stage[own], replace(steps, run=steps.run * 0),
             [event for event in events if len(event[1])], whole.lost[own],
+            {(0, key): time for (which, key), time in whole.slides.items() if which == index},
         )  # fmt: skip
         return Trajectory(Bundle([run], followed=followed), lambda: self.coarse[index])
 
@@ -102,6 +104,7 @@ class Bundle:
     def evaluate(self, series: Series, times: ArrayLike, before: bool = False) -> Floats:
         """By (run, time)."""
         step, time = self.find(times, before)
+        self._require_steady(series, time.max(initial=0.0))
         return self._along(series)(step, time[:, None]).reshape(len(self), *np.shape(times))
 
     def samples(
@@ -177,6 +180,18 @@ class Bundle:
             height = quantity.evaluate(middle)[0] if is_program else quantity(middle)  # type: ignore[union-attr, operator]
         return np.where(width > 0, height, 0.0) * width
 
+    def _require_steady(self, series: Series, end: float) -> None:
+        """Refuse a series that reads a comparison along whose threshold a run slides."""
+        program = self._quantity(series)
+        for (index, key), time in self.followed.slides.items():
+            states = self._run.model.compartments
+            if time < end and isinstance(program, Program) and key in thresholds(program, states):
+                raise Undefined(
+                    f"this switches back and forth without end from t = {time:.6g} in "
+                    f"{self.runs[index].label}, where the solution slides along a threshold; "
+                    "measure a compartment, or count a flow with one, as in S -> I + C"
+                )
+
     def _quantity(self, series: Series) -> locate.Quantity:
         return series if callable(series) else _program(self._run.model, series)
 
@@ -186,6 +201,7 @@ class Bundle:
     def _smooth(self, series: Series, start: float | None, end: float | None) -> locate.Segments:
         end = self.end if end is None else end
         self.require(end)
+        self._require_steady(series, end)
         segments = locate.window(self.steps, start or 0.0, end)
         if not self.continuous:
             return segments

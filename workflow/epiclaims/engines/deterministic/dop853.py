@@ -261,9 +261,8 @@ class _Writer:
             sinks = (abs(after) < abs(state)) & (abs(after) < sunk) & (i < self.controlled)
             self._slot(i, _NEXT).set(sinks.choose(self.hold, after))
             with code.when(i < self.controlled):
-                size = abs(state).at_least(abs(after)) + lag * abs(
-                    self._slot(i, _SLOPES + 11).value
-                )
+                first, last = (abs(self._slot(i, _SLOPES + j).value) for j in (0, 11))
+                size = abs(state).at_least(abs(after)) + lag * first.at_least(last)
                 weight = self.length / (absolute + self.tolerance * size)
                 for total, weights in ((fifth, tableau.FIFTH), (third, tableau.THIRD)):
                     share = abs(self._sum(i, weights) * weight).at_most(1e100)

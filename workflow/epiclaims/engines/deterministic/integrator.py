@@ -7,16 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from epiclaims.engines.deterministic import dop853
+from epiclaims.engines.deterministic import dop853, stiff
 from epiclaims.engines.deterministic.dop853 import HEAD, Control
 from epiclaims.engines.deterministic.equations import LANES, SLOTS, Equations
+from epiclaims.engines.deterministic.lsoda import Stalled
 from epiclaims.engines.deterministic.steps import TERMS, Indices, Steps, first_row
-from epiclaims.engines.deterministic.stiff import Lsoda, Stalled
 from epiclaims.model.run import Floats
 
 TOLERANCE = 1e-11
 _REVIEW = 2_048  # steps between looks at a run's progress
-_WORTH_CHANGING = 20_000  # steps left: at `TOLERANCE`, fewer cost less than the stiff method
+# What the stiff method costs at `TOLERANCE`, in explicit steps: to start, and for a whole run.
+_STIFF_START, _STIFF_RUN = 4_000, 16_000
 _HOPELESS = 5_000_000
 _NOTHING = np.empty(0)
 
@@ -33,6 +34,8 @@ class Leg:
     steps: list[Steps] = field(default_factory=list)
     stalls: dict[int, Stalled] = field(default_factory=dict)
     """By position in the leg."""
+    slides: list[tuple[int, int, float]] = field(default_factory=list)
+    """A position, the key of a threshold, and when that run began to slide along it."""
 
 
 class Integrator:
@@ -54,7 +57,7 @@ class Integrator:
 
         A run takes from `fewest` to `budget` steps over the `span` of time.
         """
-        self._equations, self._longest = equations, span / fewest
+        self._equations, self._span, self._longest = equations, span, span / fewest
         self._tolerance, self._lifted, self._budget = tolerance, lifted, budget
         self.times = np.ascontiguousarray(times, float)
         self.rows = np.zeros((count, len(times), len(equations.states)))
@@ -129,7 +132,8 @@ class Integrator:
         length = (time - reviewed) / _REVIEW
         if tried > self._budget:
             return False
-        if end - time < _WORTH_CHANGING * (TOLERANCE / self._tolerance) ** 0.25 * length:
+        cost = _STIFF_START + _STIFF_RUN * (end - time) / self._span
+        if end - time < cost * (TOLERANCE / self._tolerance) ** 0.25 * length:
             return True
         crawls = end - time > _HOPELESS * length and time - reviewed < (time - start) / 5
         if crawls or control[Control.REJECTED] > _REVIEW / 4:
@@ -143,30 +147,26 @@ class Integrator:
         return bool(length * np.abs(np.linalg.eigvals(jacobian)).max() < 1)
 
     def _stiffly(self, leg: Leg, position: int, record: bool) -> None:
-        control, parameters = leg.controls[position], leg.parameters[position]
-        run, equations = int(control[Control.RUN]), self._equations
-        solver = Lsoda(
-            equations.slope(parameters), equations.jacobian(parameters), self._tolerance,
-            self._longest, self._budget - control[Control.TRIED], self._lifted,
+        control = leg.controls[position]
+        run, row, stop = control[[Control.RUN, Control.ROW, Control.STOP_ROW]].astype(int)
+        solver = stiff.Stiff(
+            self._equations, leg.parameters[position], self._tolerance, self._longest,
+            self._budget - control[Control.TRIED], self._lifted,
         )  # fmt: skip
         cuts = np.unique(np.maximum(leg.cuts[position], control[Control.TIME])).tolist()
-        for left, right in pairwise(cuts):
-            first = int(control[Control.ROW])
-            times = self.times[first : int(control[Control.STOP_ROW])]
-            path = solver.follow(
-                leg.states[position].copy(), left, right, times[times <= right], record
-            )
-            self.rows[run, first : first + len(path.rows)] = path.rows
-            self.sank[run] |= path.sank
-            control[Control.ROW] += len(path.rows)
-            control[Control.TIME], leg.states[position] = path.end, path.state
+        for path in solver.follow(leg.states[position].copy(), cuts, self.times[row:stop], record):
+            self.rows[run, row : row + len(path.rows)] = path.rows
+            row += len(path.rows)
+            control[Control.ROW], control[Control.TIME] = row, path.end
+            leg.states[position] = path.state
             if count := len(path.terms):
                 start, end, stage = path.knots[:-1], path.knots[1:], np.full(count, position)
                 steps = np.full(count, run), start, end, end - start, path.terms, stage
                 leg.steps.append(Steps(*steps, leg.parameters))
             if path.stalled:
                 leg.stalls[position] = path.stalled
-                break
+        self.sank[run] |= solver.sank
+        leg.slides += [(position, *each) for each in solver.sliding.since.items()]
 
     def with_derivatives(self, leg: Leg, scales: Floats) -> bool:
         """Take a whole leg by the stiff method, as one system. Returns whether that went well.
@@ -174,25 +174,19 @@ class Integrator:
         Its runs are one run's derivatives, by parameters whose sizes are `scales`.
         """
         equations, controls, count = self._equations, leg.controls, len(leg.states)
-        size, constants = len(equations.plain.states), len(equations.plain.parameters)
-        plain = equations.plain.jacobian(leg.parameters[0, :constants])
-        row, column = np.indices((size, size))
-        band = np.zeros((2 * size - 1, count + 1, size))
-
-        def jacobian(time: float, values: Floats) -> Floats:
-            """Each derivative has the state's own. What couples them doesn't slow Newton."""
-            band[row - column + size - 1, :, column] = plain(time, values[:size])[..., None]
-            return band.reshape(len(band), -1)
+        size = len(equations.plain.states)
 
         def by_run(flat: Floats) -> Floats:
             parts = flat.reshape(-1, count + 1, size).swapaxes(0, 1)
             return np.concatenate([np.broadcast_to(parts[0], parts[1:].shape), parts[1:]], axis=2)
 
-        negligible = np.append(0.0, 100 * self._tolerance * controls[0, Control.LOW] / scales)
-        solver = Lsoda(
-            equations.stacked_slope(leg.parameters), jacobian, self._tolerance, self._longest,
-            100_000, negligible=negligible.repeat(size), band=size - 1,
-        )  # fmt: skip
+        solver = stiff.with_derivatives(
+            equations,
+            leg.parameters,
+            self._tolerance,
+            self._longest,
+            controls[0, Control.LOW] / scales,
+        )
         state = np.append(leg.states[0, :size], leg.states[:, size:])
         first, stop = controls[0, [Control.ROW, Control.STOP_ROW]].astype(int)
         for left, right in pairwise(np.unique(leg.cuts[0]).tolist()):
@@ -200,7 +194,7 @@ class Integrator:
             path = solver.follow(state, left, right, times[times <= right], dense=False)
             if path.stalled:
                 return False
-            self.sank |= path.sank
+            self.sank |= stiff.sinks(path.survey[:, :size], dop853.FLOOR)
             self.rows[:, first : first + len(path.rows)] = by_run(path.rows)
             state, first = path.state, first + len(path.rows)
         leg.states[:], controls[:, Control.TIME] = by_run(state)[:, 0], leg.cuts[:, -1]

@@ -19,6 +19,8 @@ from epiclaims.errors import InputError
 from epiclaims.model.program import Program
 from epiclaims.model.run import Floats, Run
 
+Slides = dict[tuple[int, int], float]
+"""By member and the key of a threshold, when the run first slid along it."""
 _ROUNDING = 1e-8
 
 
@@ -39,6 +41,7 @@ class Solver:
         self._horizon = np.full(count, run.until / 4)  # how far to look ahead for a trigger
         self.rows, self.sank = self._integrator.rows, self._integrator.sank
         self.next_row = self._integrator.next_row
+        self.slides: Slides = {}
         self.steps: list[Steps] | None = [] if record else None
 
     def advance(self, batch: Batch, members: Members, ends: Floats) -> None:
@@ -62,6 +65,9 @@ class Solver:
             largest = max(1.0, np.abs(batch.states[members[position]]).max())
             raise faults.stuck(stall.time, grows=np.abs(stall.state).max() > 1e9 * largest)
         check_signs(batch, members, leg, self._integrator)
+        for position, key, time in leg.slides:
+            if time < leg.controls[position, Control.TIME]:
+                self.slides.setdefault((int(members[position]), key), time)
         batch.times[members], batch.states[members] = leg.controls[:, Control.TIME], leg.states
         self.next_row[members] = leg.controls[:, Control.ROW]
         if self.steps is not None:

@@ -9,8 +9,8 @@ import numpy as np
 from epiclaims.engines.deterministic.dop853 import Control
 from epiclaims.engines.deterministic.equations import compiled
 from epiclaims.engines.deterministic.integrator import TOLERANCE, Integrator
+from epiclaims.engines.deterministic.lsoda import Stalled as Stalled
 from epiclaims.engines.deterministic.stepping import iterate as iterate
-from epiclaims.engines.deterministic.stiff import Stalled as Stalled
 from epiclaims.model.program import Program
 from epiclaims.model.run import Floats
 

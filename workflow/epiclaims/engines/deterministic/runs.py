@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from epiclaims.engines import events
 from epiclaims.engines.deterministic.equations import LANES
 from epiclaims.engines.deterministic.integrator import TOLERANCE
-from epiclaims.engines.deterministic.ode import Solver
+from epiclaims.engines.deterministic.ode import Slides, Solver
 from epiclaims.engines.deterministic.stepping import Stepper
 from epiclaims.engines.deterministic.steps import Indices, Steps, first_row
 from epiclaims.engines.events import Batch, Members
@@ -49,6 +49,7 @@ class Followed:
     """The runs that each event changed, when, and how."""
     lost: Floats
     """For each run, the time after which it is not known, or else infinity."""
+    slides: Slides = field(default_factory=dict)
 
 
 def solve_runs(runs: Sequence[Run], threads: int = 1) -> list[Solution]:
@@ -58,6 +59,13 @@ def solve_runs(runs: Sequence[Run], threads: int = 1) -> list[Solution]:
         for index in np.flatnonzero(followed.lost < np.inf).tolist():
             cause = lost_in_trough(piece[index], followed.lost[index])
             solutions[index].notes.append(f"{cause[0].upper()}{cause[1:]}.")
+        for (index, _), time in followed.slides.items():
+            solutions[index].notes.append(
+                f"From t = {time:.6g} in {piece[index].label}, a rate that jumps at a threshold "
+                "drives the state back to it from both sides. The solution slides along the "
+                "threshold, as if the rate switched infinitely fast; for a switch that lasts, use "
+                "an event with 'when'."
+            )
         return solutions
 
     return [solution for piece in in_pieces(runs, solve, threads) for solution in piece]
@@ -79,7 +87,10 @@ def lost_in_trough(run: Run, time: float) -> str:
 
 
 def in_pieces(
-    runs: Sequence[Run], function: Callable[[Sequence[Run]], Result], threads: int = 1, states: int = 2_048
+    runs: Sequence[Run],
+    function: Callable[[Sequence[Run]], Result],
+    threads: int = 1,
+    states: int = 2_048,
 ) -> list[Result]:
     """A function of each piece of some runs, in order: a batch of up to about `states` numbers."""
     if threads > 1 and len(runs) > LANES:
@@ -118,6 +129,7 @@ def follow(
         return drive(batch, Stepper(batch, times, record), times)
     solver = Solver(batch, times, record, tolerance)
     followed = drive(batch, solver, times)
+    followed.slides = solver.slides
     if solver.sank.any():
         # The truth lies between a compartment that is let go to 0 and one that is held up.
         (sank,) = np.nonzero(solver.sank)
@@ -171,7 +183,7 @@ def _parting(followed: Followed, lifted: Followed, chosen: Indices, times: Float
         upper = steps.states(np.arange(len(steps)), time)
         lower = followed.steps.states(followed.steps.find(chosen[run], time), time)
     size = np.maximum(np.abs(upper), np.abs(lower))
-    allowed = 1e-6 * size + 1e-12 * size.max(axis=1, keepdims=True) + 1e-200
+    allowed = 1e-6 * size + 1e-8 * size.max(axis=1, keepdims=True) + 1e-200
     differs = (np.abs(upper - lower) > allowed).any(axis=1)
     parting = np.full(len(chosen), np.inf)
     np.minimum.at(parting, run[differs], before[differs])

@@ -1,169 +1,120 @@
-"""The runs that an explicit method can't finish: SciPy's LSODA, with the exact Jacobian."""
+"""The runs that an explicit method can't finish: stiff ones, noisy ones, and those that slide."""
 
 from __future__ import annotations
 
-import math
-import threading
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from epiclaims.engines.deterministic.dop853 import FLOOR
-from epiclaims.engines.deterministic.steps import TERMS, interpolate
+from epiclaims.engines.deterministic.equations import Equations
+from epiclaims.engines.deterministic.lsoda import Function, Lsoda, Path
+from epiclaims.engines.deterministic.sliding import Sliding
+from epiclaims.model.intervals import enclose
 from epiclaims.model.run import Floats
 
-Function = Callable[[float, Floats], Floats]
-
-# Absolute tolerances, as shares of the largest compartment, for when `FLOOR` stalls the solver. The
-# last is for rates whose own rounding is coarse, such as one that reads 1 - I.
-_FLOORS = (1e-40, 1e-14)
-_REVIEW = 20_000  # evaluations between looks at the progress
-_NODES = (1 - np.cos(np.linspace(0, np.pi, TERMS))) / 2
-_FIT = np.linalg.inv(interpolate(np.eye(TERMS), _NODES[:, None]))
-_WARNINGS = threading.Lock()  # their filters are shared by all threads
+_LAST_RESORTS = (1e-40, 1e-14)  # absolute tolerances, as shares of the largest compartment
 
 
-class Stalled(Exception):
-    """The solver gave up, because the rates have no finite value or else its steps vanish."""
+class Stiff:
+    """One run, by LSODA with the exact Jacobian. Where that stalls, it looks for the cause."""
 
-    def __init__(self, time: float, state: Floats, finite: bool = True) -> None:
-        self.time, self.state, self.finite = time, state.copy(), finite
-        self.spent = False
-        """Whether it had taken all the steps that it was allowed."""
-
-
-@dataclass
-class Path:
-    rows: Floats
-    """The state at each time that was asked for and reached."""
-    end: float
-    state: Floats
-    knots: Floats
-    terms: Floats
-    """If asked for: the times between steps, and each step's polynomial."""
-    sank: bool
-    """Whether a compartment fell too low to be followed."""
-    stalled: Stalled | None
-
-
-@dataclass
-class Lsoda:
-    slope: Function
-    jacobian: Function
-    tolerance: float
-    longest: float
-    budget: float
-    """Evaluations of the rates that are left."""
-    lifted: bool = False
-    """Whether to feed each compartment a trickle, which keeps it above the absolute tolerance."""
-    negligible: Floats | float = 0.0
-    """Absolute tolerances of their own, for states that are not compartments."""
-    band: int | None = None
-    """How many diagonals the Jacobian has on each side, if it is given by those."""
-
-    def follow(self, state: Floats, left: float, right: float, times: Floats, dense: bool) -> Path:
-        """From `left` to `right`, between which the rates don't jump in time."""
-        largest, stalled = float(np.abs(state).max()) or 1.0, None
-        survey = np.linspace(left, right, 65)
-        wanted = np.concatenate([np.maximum(times, left), survey])
-        for floor in (FLOOR, *(share * largest for share in _FLOORS)):
-            calls: list[float] = []
-            try:
-                found, stalled = self._solve(state, left, right, wanted, floor, calls), None
-                break
-            except Stalled as stall:
-                stalled = stall
-                if not stall.finite or self.budget < len(calls):
-                    break
-        self.budget -= len(calls)
-        if stalled:
-            stalled.spent = self.budget < 0
-        # Every step ends at a time at which the rates were read.
-        knots = np.unique(np.clip([0.0, *calls, math.inf] if dense else [], 0, right - left) + left)
-        if stalled:  # a trigger may yet fire before this, so give what there is
-            knots = knots[knots < left + min(calls[-100:])]
-            end = float(knots.max(initial=left))
-            wanted = np.append(np.maximum(times[times <= end], left), end)
-            found = self._solve(state, left, right, wanted, floor, [])
-            rows, sank = found[:-1], False
-        else:
-            end, rows = right, found[: len(times)]
-            above = (np.abs(found[len(times) :]) > 1e3 * floor) | (self.negligible > 0)
-            sank = bool((above[:-1] & ~above[1:]).any())
-        terms = np.empty((0, TERMS, len(state)))
-        if len(knots) > 1:
-            knots = np.unique(np.append(knots[:-1][knots[:-1] < end], end))
-            nodes = knots[:-1, None] + np.diff(knots)[:, None] * _NODES
-            nodes[:, -1] = knots[1:]
-            seen = self._solve(state, left, right, nodes.ravel(), floor, []).reshape(
-                *nodes.shape, -1
-            )
-            terms = np.einsum("ij,kjc->kic", _FIT, seen - seen[:, :1])
-            terms[:, 0], terms[:, 1] = seen[:, 0], seen[:, -1]
-        return Path(rows, end, found[-1], knots, terms, sank, stalled)
-
-    def _solve(
+    def __init__(
         self,
-        start: Floats,
-        left: float,
-        right: float,
-        times: Floats,
-        floor: float,
-        calls: list[float],
-    ) -> Floats:
-        """The state at some times. The steps that it takes don't depend on them."""
-        from scipy.integrate import ODEintWarning, odeint
+        equations: Equations,
+        parameters: Floats,
+        tolerance: float,
+        longest: float,
+        budget: float,
+        lifted: bool,
+    ) -> None:
+        """With `lifted`, a trickle into each compartment keeps it above the absolute tolerance."""
+        self.sliding = Sliding(equations, parameters, width=1e3 * tolerance)
+        self._tolerance, self._longest, self._budget = tolerance, longest, budget
+        self._lifted, self._noise = lifted, np.zeros(len(equations.states))
+        self.sank = False
+        """Whether a compartment fell too low to be followed."""
 
-        span, slope, jacobian = right - left, self.slope, self.jacobian
-        first = left + min(max(left, right * 1e-9) * 2**-47, span / 2)
-        last = right - min(right * 2**-47, span / 2)
-        trickle = np.where(start != 0, 1e6 * floor / span, 0.0) if self.lifted else None
-        latest, reviews = start, [0.0, 0.0]
+    def follow(
+        self, state: Floats, cuts: Sequence[float], times: Floats, dense: bool
+    ) -> Iterator[Path]:
+        """Paths from the first cut to the last. Only the last path can have stalled."""
+        self.sliding.begins(cuts[0], state)
+        for left, right in pairwise(cuts):
+            floors = [FLOOR, *(share * (np.abs(state).max() or 1.0) for share in _LAST_RESORTS)]
+            while left < right:
+                noise, solver = self._noise, self._solver(state, floors[0], right - left)
+                path = solver.follow(state, left, right, times[times <= right], dense)
+                self._budget -= path.evaluations
+                self.sank |= sinks(path.survey[:, self._noise == 0], floors[0])
+                left, state, times = path.end, path.state, times[len(path.rows) :]
+                if stall := path.stalled:
+                    hopeless = stall.spent or not stall.finite
+                    if hopeless or not (
+                        self._noise is not noise or self.sliding.begins(stall.time, stall.state)
+                    ):
+                        floors = [] if hopeless else floors[1:]
+                    if not floors:
+                        yield path
+                        return
+                    path.stalled = None
+                yield path
 
-        def now(elapsed: float) -> float:
-            time = left + elapsed
-            return first if time < first else last if time > last else time
+    def _solver(self, state: Floats, floor: float, span: float) -> Lsoda:
+        equations, parameters = self.sliding.equations, self.sliding.parameters
+        slope, trickle = equations.slope(parameters), np.where(state != 0, 1e4 * floor / span, 0.0)
+        fed: Function = lambda time, values: slope(time, values) + trickle  # noqa: E731
+        return Lsoda(
+            fed if self._lifted else slope, equations.jacobian(parameters), self._tolerance,
+            np.maximum(self._noise, floor), self._longest, self._budget, len(state),
+            interrupts=self._meets_noise,
+        )  # fmt: skip
 
-        def derivative(state: Floats, elapsed: float) -> Floats:
-            nonlocal latest
-            latest, time = state, now(elapsed)
-            calls.append(elapsed)
-            if not len(calls) % _REVIEW:
-                before, gain = reviews[-1] - reviews[-2], elapsed - reviews[-1]
-                reviews.append(elapsed)
-                crawls = gain * 1000 < span - elapsed and gain < 10 * before
-                if crawls or len(calls) > self.budget:
-                    raise Stalled(time, state)
-            result = slope(time, state)
-            if not math.isfinite(sum(result.tolist())):
-                # A trial may dip below 0, where sqrt(I) has no value.
-                state = np.where(self.negligible, state, np.maximum(state, 0.0))
-                result = slope(time, state)
-                if not np.isfinite(result).all():
-                    raise Stalled(time, state, finite=False)
-            return result if trickle is None else result + trickle
+    def _meets_noise(self, time: float, state: Floats, length: float) -> bool:
+        """Whether rounding holds the steps back, as where a compartment's gain cancels its loss.
 
-        elapsed, order = np.unique(np.append(0.0, times - left), return_inverse=True)
-        with _WARNINGS, warnings.catch_warnings():
-            warnings.simplefilter("error", ODEintWarning)
-            try:
-                path: Floats = odeint(
-                    derivative,
-                    start,
-                    elapsed,
-                    Dfun=lambda state, elapsed: jacobian(now(elapsed), state),
-                    rtol=self.tolerance * np.where(self.negligible, 100.0, 1.0),
-                    atol=np.maximum(floor, self.negligible),
-                    ml=self.band,
-                    mu=self.band,
-                    tcrit=[span],
-                    h0=min(span, max(left, span * 1e-6)) * 1e-12,
-                    hmax=self.longest,
-                    mxstep=2**30,
-                )
-            except ODEintWarning:
-                calls.append(calls[-1] if calls else 0.0)
-                raise Stalled(now(calls[-1]), latest) from None
-        return path[order[1:]]
+        Such a compartment gets an absolute tolerance of that rounding. The others keep theirs.
+        """
+        equations, parameters = self.sliding.equations, self.sliding.parameters
+        named = zip(("t", *equations.parameters), (time, *parameters), strict=True)
+        ranges = {name: (value, value) for name, value in named}
+        for name, value in zip(equations.states, state, strict=True):
+            ranges[name] = value - 2e-16 * abs(value), value + 2e-16 * abs(value)
+        with np.errstate(all="ignore"):
+            noise = np.array([high - low for low, high in enclose(equations.program, ranges)])
+            memory = 1 / np.abs(equations.jacobian(parameters)(time, state).diagonal())
+            limits = noise * np.minimum(length, memory) > 0.01 * self._tolerance * np.abs(state)
+            allowed = noise * np.minimum(self._longest, memory) * (self._tolerance / 1e-12)
+        limits &= (allowed > 10 * self._noise) & (allowed < 1e-9 * np.abs(state).max())
+        if limits.any():
+            self._noise = np.where(limits, allowed, self._noise)
+        return bool(limits.any())
+
+
+def with_derivatives(
+    equations: Equations, parameters: Floats, tolerance: float, longest: float, negligible: Floats
+) -> Lsoda:
+    """For a state, followed by its derivative along each row of `parameters`, as one system.
+
+    `negligible` is a size for each of those derivatives, below which it need not be exact.
+    """
+    size, count = len(equations.plain.states), len(parameters)
+    plain = equations.plain.jacobian(parameters[0, : len(equations.plain.parameters)])
+    row, column = np.indices((size, size))
+    band = np.zeros((2 * size - 1, count + 1, size))
+
+    def jacobian(time: float, values: Floats) -> Floats:
+        """Each derivative has the state's own. What couples them doesn't slow Newton's method."""
+        band[row - column + size - 1, :, column] = plain(time, values[:size])[..., None]
+        return band.reshape(len(band), -1)
+
+    relative = np.append(tolerance, np.full(count, 100 * tolerance)).repeat(size)
+    absolute = np.append(FLOOR, 100 * tolerance * negligible).repeat(size)
+    slope = equations.stacked_slope(parameters)
+    return Lsoda(slope, jacobian, relative, absolute, longest, 100_000, size, band=size - 1)
+
+
+def sinks(survey: Floats, floor: float) -> bool:
+    above = np.abs(survey) > 1e3 * floor
+    return bool((above[:-1] & ~above[1:]).any())
