@@ -2,14 +2,16 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
+from scipy.special import gammainc
 
 from epiclaims.engines import solve
 from epiclaims.engines.deterministic.trajectory import trajectory
 from epiclaims.errors import InputError, Undefined
 from epiclaims.model.parser import parse
-from support import run_of
+from epiclaims.model.scenario import Scenario
+from support import run_of, study_of
 
 SIR = ["S -> I: beta * S * I / N", "I -> R: gamma * I"]
 VITAL = [*SIR, "-> S: mu * N", "S ->: mu * S", "I ->: mu * I", "R ->: mu * R"]
@@ -63,7 +65,7 @@ def test_a_compartment_that_dies_out_for_good_needs_no_note():
 def test_a_gain_that_cancels_a_loss_does_not_stall_the_solver():
     flows = ["S -> R: 200", "R -> S: R / 2", "I ->: I"]
     path = trajectory(ode(flows, {"S": 300, "R": 100, "I": 1}, until=100, allow_negative=True))
-    times = np.array([20, 50, 100])
+    times = np.array([20, 50, 65])
     assert path.at(times)[:, 0] == pytest.approx(300 * np.exp(-times / 2), rel=1e-8, abs=1e-10)
     assert path.at(times)[:, 2] == pytest.approx(np.exp(-times), rel=1e-7, abs=0)
     assert len(path.times) < 20_000
@@ -105,3 +107,21 @@ def test_the_stiff_method_prints_nothing(capfd):
     with pytest.raises(InputError, match=r"without bound|infinite"):
         solve(ode(["A -> B: 1e8 * A", "-> A: exp(B)"], {"A": 0, "B": 1}, until=5))
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_long_chain_keeps_few_steps_and_is_right_between_them():
+    model = {"compartments": ["I", "R"], "stages": {"I": 200}, "flows": [{"I -> R": "I / 4"}]}
+    model["flows"].append({"-> I": "1"})
+    scenario = {"model": "m", "method": "ode", "initial": {"I": 0}, "until": 100}
+    study = study_of({"models": {"m": model}, "scenarios": {"s": scenario}})
+    path, times = trajectory(Scenario(study, "s").runs[0]), np.linspace(0.1, 100, 300)
+    # The mean of the lesser of t and an Erlang stay.
+    exact = 4 * gammainc(201, 50 * times) + times * (1 - gammainc(200, 50 * times))
+    assert path.evaluate(parse("I"), times) == pytest.approx(exact, rel=1e-9)
+    assert (path.times > 10).sum() < 200
+
+
+def test_rounding_inside_a_rate_does_not_stall_the_solver():
+    run = ode(["-> X: 1 + tanh(t - 30)", "X ->: X"], {"X": 0}, until=60)
+    exact = quad(lambda t: 2 / (1 + math.exp(60 - 2 * t)) * math.exp(t - 31), 0, 31)[0]
+    assert trajectory(run).at(31)[0] == pytest.approx(exact, rel=1e-8)

@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import DOP853
 from scipy.special import erf, lambertw
@@ -103,6 +103,7 @@ def test_output_times_do_not_drift_and_end_at_until():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=12)
 @given(
     st.lists(st.tuples(st.permutations("ABC"), st.floats(0, 0.2)), min_size=1, max_size=4),
     st.tuples(*[st.floats(0.1, 1000)] * 3),

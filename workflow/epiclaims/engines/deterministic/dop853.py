@@ -284,6 +284,7 @@ class _Writer:
             after = accepted.choose(self._slot(i, _NEXT).value, state)
             self._slot(i, _STATE).set(after)
             falls = (abs(after) < abs(state)) & (i < self.controlled)
+            falls &= abs(after) > low.value * 1e-24  # below that, a fall may be only error
             low.set(falls.choose(abs(after), math.inf).at_most(low.value))
 
     def _polynomial(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -17,7 +18,7 @@ from epiclaims.model.run import Floats
 TOLERANCE = 1e-11
 _REVIEW = 2_048  # steps between looks at a run's progress
 # What the stiff method costs at `TOLERANCE`, in explicit steps: to start, and for a whole run.
-_STIFF_START, _STIFF_RUN = 4_000, 16_000
+_STIFF_START, _STIFF_RUN = 3_500, 14_000
 _HOPELESS = 5_000_000
 _NOTHING = np.empty(0)
 
@@ -32,6 +33,8 @@ class Leg:
     """For each run: its start, the times at which to restart, and its end."""
     controls: Floats
     steps: list[Steps] = field(default_factory=list)
+    keep: Callable[[Steps], Steps] | None = None
+    """What to keep of each lot of steps, if they are to be recorded."""
     stalls: dict[int, Stalled] = field(default_factory=dict)
     """By position in the leg."""
     slides: list[tuple[int, int, float]] = field(default_factory=list)
@@ -50,15 +53,18 @@ class Integrator:
         *,
         tolerance: float = TOLERANCE,
         lifted: bool = False,
+        deep: Sequence[bool] = (),
         budget: float = 20_000_000,
         fewest: int = 32,
     ) -> None:
-        """With `lifted`, no compartment is let fall to where it could not be followed.
+        """A run takes from `fewest` to `budget` steps over the `span` of time.
 
-        A run takes from `fewest` to `budget` steps over the `span` of time.
+        With `lifted`, no compartment is let fall to where it would be lost. `deep` says for each
+        run whether the stiff method is to follow compartments as far down as the explicit one.
         """
         self._equations, self._span, self._longest = equations, span, span / fewest
         self._tolerance, self._lifted, self._budget = tolerance, lifted, budget
+        self._deep = deep or [False] * count
         self.times = np.ascontiguousarray(times, float)
         self.rows = np.zeros((count, len(times), len(equations.states)))
         self.next_row = np.zeros(count, np.intp)
@@ -75,17 +81,17 @@ class Integrator:
         controls[:, Control.STOP_ROW] = first_row(self.times, cuts[:, -1])
         return Leg(states, parameters, cuts, controls)
 
-    def finish(self, leg: Leg, record: bool = False) -> None:
-        for position in self.explicitly(leg, record):
-            self._stiffly(leg, position, record)
+    def finish(self, leg: Leg) -> None:
+        for position in self.explicitly(leg):
+            self._stiffly(leg, position)
 
-    def explicitly(self, leg: Leg, record: bool = False) -> list[int]:
+    def explicitly(self, leg: Leg) -> list[int]:
         """Go as far as is worth while. Returns the positions of the runs that are left."""
         left: list[int] = []
         controls = leg.controls
         reviewed = leg.cuts[:, 0].copy()
         while True:
-            self._step(leg, record)
+            self._step(leg)
             (unfinished,) = np.nonzero(controls[:, Control.TIME] < leg.cuts[:, -1])
             if len(unfinished) == len(left):
                 sank = controls[:, Control.LOW] < 1e3 * dop853.FLOOR
@@ -103,8 +109,9 @@ class Integrator:
                 else:
                     left.append(position)
 
-    def _step(self, leg: Leg, record: bool) -> None:
+    def _step(self, leg: Leg) -> None:
         (count, size), constants = leg.states.shape, leg.parameters.shape[1]
+        record = leg.keep is not None
         width = HEAD + TERMS * size
         vectors = max(1, min(dop853.MOST_VECTORS, -(-count // LANES), 32 // size))
         capacity = min(count * 256, 2**21 // width) + vectors * LANES if record else 0
@@ -116,14 +123,15 @@ class Integrator:
             _aligned(vectors * (size * SLOTS + constants) * LANES), vectors,
             self._tolerance, self._longest, 1e3 * dop853.FLOOR if self._lifted else 0.0,
         )  # fmt: skip
-        if recorded[0]:
+        if leg.keep and recorded[0]:
             kept = kept[: recorded[0]] if 2 * recorded[0] > capacity else kept[: recorded[0]].copy()
             run, start, end = kept[:, 0].astype(np.intp), kept[:, 1], kept[:, 2]
             terms = kept[:, HEAD:].reshape(-1, TERMS, size)
             position = np.empty(len(self.rows), np.intp)
             position[leg.controls[:, Control.RUN].astype(np.intp)] = np.arange(count)
             stage = position[run]
-            leg.steps.append(Steps(run, start, end, end - start, terms, stage, leg.parameters))
+            steps = Steps(run, start, end, end - start, terms, stage, leg.parameters)
+            leg.steps.append(leg.keep(steps))
 
     def _goes_on(self, leg: Leg, position: int, reviewed: float) -> bool:
         """Whether the explicit method is still the one for a run that has taken many steps."""
@@ -133,6 +141,7 @@ class Integrator:
         if tried > self._budget:
             return False
         cost = _STIFF_START + _STIFF_RUN * (end - time) / self._span
+        cost *= (1 + leg.states.shape[1] / 60) ** 2  # its matrices are dense
         if end - time < cost * (TOLERANCE / self._tolerance) ** 0.25 * length:
             return True
         crawls = end - time > _HOPELESS * length and time - reviewed < (time - start) / 5
@@ -146,23 +155,24 @@ class Integrator:
             return True
         return bool(length * np.abs(np.linalg.eigvals(jacobian)).max() < 1)
 
-    def _stiffly(self, leg: Leg, position: int, record: bool) -> None:
+    def _stiffly(self, leg: Leg, position: int) -> None:
         control = leg.controls[position]
         run, row, stop = control[[Control.RUN, Control.ROW, Control.STOP_ROW]].astype(int)
         solver = stiff.Stiff(
             self._equations, leg.parameters[position], self._tolerance, self._longest,
-            self._budget - control[Control.TRIED], self._lifted,
+            self._budget - control[Control.TRIED], self._lifted, self._deep[run],
         )  # fmt: skip
         cuts = np.unique(np.maximum(leg.cuts[position], control[Control.TIME])).tolist()
-        for path in solver.follow(leg.states[position].copy(), cuts, self.times[row:stop], record):
+        state, times = leg.states[position].copy(), self.times[row:stop]
+        for path in solver.follow(state, cuts, times, dense=leg.keep is not None):
             self.rows[run, row : row + len(path.rows)] = path.rows
             row += len(path.rows)
             control[Control.ROW], control[Control.TIME] = row, path.end
             leg.states[position] = path.state
-            if count := len(path.terms):
+            if leg.keep and (count := len(path.terms)):
                 start, end, stage = path.knots[:-1], path.knots[1:], np.full(count, position)
                 steps = np.full(count, run), start, end, end - start, path.terms, stage
-                leg.steps.append(Steps(*steps, leg.parameters))
+                leg.steps.append(leg.keep(Steps(*steps, leg.parameters)))
             if path.stalled:
                 leg.stalls[position] = path.stalled
         self.sank[run] |= solver.sank
@@ -180,11 +190,13 @@ class Integrator:
             parts = flat.reshape(-1, count + 1, size).swapaxes(0, 1)
             return np.concatenate([np.broadcast_to(parts[0], parts[1:].shape), parts[1:]], axis=2)
 
+        floor = stiff.SHALLOW * (np.abs(leg.states[0, :size]).max() or 1.0)
         solver = stiff.with_derivatives(
             equations,
             leg.parameters,
             self._tolerance,
             self._longest,
+            floor,
             controls[0, Control.LOW] / scales,
         )
         state = np.append(leg.states[0, :size], leg.states[:, size:])
@@ -192,9 +204,9 @@ class Integrator:
         for left, right in pairwise(np.unique(leg.cuts[0]).tolist()):
             times = self.times[first:stop]
             path = solver.follow(state, left, right, times[times <= right], dense=False)
-            if path.stalled:
+            if path.stalled or stiff.regrows(path.survey[:, :size], floor):
                 return False
-            self.sank |= stiff.sinks(path.survey[:, :size], dop853.FLOOR)
+            self.sank |= stiff.sunk(path.survey[:, :size], floor).any()
             self.rows[:, first : first + len(path.rows)] = by_run(path.rows)
             state, first = path.state, first + len(path.rows)
         leg.states[:], controls[:, Control.TIME] = by_run(state)[:, 0], leg.cuts[:, -1]

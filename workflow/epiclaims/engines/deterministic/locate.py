@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epiclaims.engines.deterministic import rounding
 from epiclaims.engines.deterministic.restarts import restart_times
 from epiclaims.engines.deterministic.steps import Indices, Steps
 from epiclaims.model.expressions import COMPARISONS
-from epiclaims.model.intervals import enclose
 from epiclaims.model.program import Operand, Program, Step
 from epiclaims.model.run import Floats, Run
 
@@ -78,22 +78,12 @@ class Along:
     def noise(self, step: Indices, time: Floats) -> Floats:
         """How far rounding may move the value, where that can be far more than its last digit."""
         program, model = self._quantity, self._model
-        if not (isinstance(program, Program) and _may_cancel(program) and len(step)):
+        if not (isinstance(program, Program) and program.steps and len(step)):
             return np.zeros(len(step))
         named = self._steps.values(model, program.inputs, step, time[:, None])
-        ranges = {name: (x, x) for name, x in named.items()}
-        for name in named.keys() - set(model.parameters):
-            blur = 1e-15 * np.abs(named[name])
-            ranges[name] = named[name] - blur, named[name] + blur
-        ((low, high),) = enclose(program, ranges)
-        with np.errstate(invalid="ignore"):
-            width = np.broadcast_to(high - low, (len(step), 1))[:, 0]
-        return np.where(np.isfinite(width), width, 0.0)
-
-
-@lru_cache(maxsize=256)
-def _may_cancel(program: Program) -> bool:
-    return any(step.operator in ("-", "neg", "log", "sin", "cos") for step in program.steps)
+        rows = {name: column[:, 0] for name, column in named.items()}
+        (found,) = rounding.noise(program, rows, dict.fromkeys(("t", *model.compartments), 0.0))
+        return np.broadcast_to(10 * found, len(step))
 
 
 def smooth(run: Run, steps: Steps, segments: Segments, quantity: Quantity) -> Segments:

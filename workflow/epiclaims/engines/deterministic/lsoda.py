@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from epiclaims.engines.deterministic.steps import TERMS, interpolate
+from epiclaims.engines.deterministic.steps import NODES, TERMS, fitted
 from epiclaims.model.run import Floats
 
 Function = Callable[[float, Floats], Floats]
 
-_REVIEW = 10_000  # evaluations between looks at the progress
-_NODES = (1 - np.cos(np.linspace(0, np.pi, TERMS))) / 2
-_FIT = np.linalg.inv(interpolate(np.eye(TERMS), _NODES[:, None]))
+_REVIEW = 5_000  # evaluations between looks at the progress
+_SURVEY = 129
 _WARNINGS = threading.Lock()  # their filters are shared by all threads
 
 
@@ -63,11 +62,11 @@ class Lsoda:
     """Asked now and then, with the time, the state and the time gained by an evaluation."""
 
     def follow(self, state: Floats, left: float, right: float, times: Floats, dense: bool) -> Path:
-        """From `left` to `right`, between which the rates don't jump in time, or until it stalls."""
+        """Until `right`, or until it stalls. The rates must not jump in time on the way."""
         calls: list[float] = []
         times, end, stalled = np.maximum(times, left), right, None
         try:
-            wanted = np.append(times, np.linspace(left, right, 65))
+            wanted = np.append(times, np.linspace(left, right, _SURVEY))
             found = self._solve(state, left, right, wanted, calls)
         except Stalled as stall:  # go again, to stop short of the steps that failed
             stalled, stall.spent = stall, len(calls) > self.budget
@@ -77,16 +76,16 @@ class Lsoda:
                 else left
             )
             times = times[times <= end]
-            found = self._solve(state, left, right, np.append(times, np.linspace(left, end, 65)))
+            found = self._solve(
+                state, left, right, np.append(times, np.linspace(left, end, _SURVEY))
+            )
         knots, terms = np.empty(0), np.empty((0, TERMS, len(state)))
         if dense and end > left:
             knots = np.unique(left + np.append(0.0, calls))  # every step ends at one of these
             knots = np.append(knots[knots < end], end)
-            nodes = knots[:-1, None] + np.diff(knots)[:, None] * _NODES
+            nodes = knots[:-1, None] + np.diff(knots)[:, None] * NODES
             nodes[:, -1] = knots[1:]
-            seen = self._solve(state, left, right, nodes.ravel()).reshape(*nodes.shape, -1)
-            terms = np.einsum("ij,kjc->kic", _FIT, seen - seen[:, :1])
-            terms[:, 0], terms[:, 1] = seen[:, 0], seen[:, -1]
+            terms = fitted(self._solve(state, left, right, nodes.ravel()).reshape(*nodes.shape, -1))
         rows, survey = found[: len(times)], found[len(times) :]
         return Path(rows, end, found[-1], knots, terms, survey, len(calls), stalled)
 
@@ -130,7 +129,7 @@ class Lsoda:
         def review(time: float, state: Floats, elapsed: float, count: int) -> None:
             before, gain = reviews[-1] - reviews[-2], elapsed - reviews[-1]
             reviews.append(elapsed)
-            crawls = gain * 2000 < span - elapsed and gain < 10 * before
+            crawls = gain * 4000 < span - elapsed and gain < 10 * before
             if self.interrupts(time, state, gain / _REVIEW) or crawls or count > self.budget:
                 raise Stalled(time, state)
 
@@ -140,7 +139,7 @@ class Lsoda:
             try:
                 path: Floats = odeint(
                     derivative, start, elapsed,
-                    Dfun=lambda state, elapsed: jacobian(min(max(left + elapsed, first), last), state),
+                    Dfun=lambda state, t: jacobian(min(max(left + t, first), last), state),
                     ml=self.band, mu=self.band, rtol=self.relative, atol=self.absolute,
                     tcrit=[span], h0=min(span, max(left, span * 1e-6)) * 1e-12, hmax=self.longest,
                     mxstep=2**30,

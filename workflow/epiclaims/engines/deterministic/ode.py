@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from epiclaims.engines.deterministic.equations import equations_of
 from epiclaims.engines.deterministic.faults import Faults
 from epiclaims.engines.deterministic.integrator import Integrator, Leg
 from epiclaims.engines.deterministic.restarts import cuts
-from epiclaims.engines.deterministic.steps import TERMS, Steps, first_row
+from epiclaims.engines.deterministic.steps import TERMS, Steps, check_room, first_row
 from epiclaims.engines.events import Batch, Members
 from epiclaims.errors import InputError
 from epiclaims.model.program import Program
@@ -22,6 +23,7 @@ from epiclaims.model.run import Floats, Run
 Slides = dict[tuple[int, int], float]
 """By member and the key of a threshold, when the run first slid along it."""
 _ROUNDING = 1e-8
+_WORTH_MERGING = 128  # compartments
 
 
 class Solver:
@@ -30,17 +32,24 @@ class Solver:
     terms = TERMS
 
     def __init__(
-        self, batch: Batch, times: Floats, record: bool, tolerance: float, lifted: bool = False
+        self,
+        batch: Batch,
+        times: Floats,
+        record: bool,
+        tolerance: float,
+        deep: Sequence[bool],
+        lifted: bool = False,
     ) -> None:
         self._run = run = batch.runs[0]
         count, equations = len(batch.times), equations_of(run.model)
         self._integrator = Integrator(
-            equations, count, times, run.until, tolerance=tolerance, lifted=lifted
+            equations, count, times, run.until, tolerance=tolerance, lifted=lifted, deep=deep
         )
         self._conditions = [run.model.program([trigger.condition]) for trigger in run.triggers]
         self._horizon = np.full(count, run.until / 4)  # how far to look ahead for a trigger
         self.rows, self.sank = self._integrator.rows, self._integrator.sank
         self.next_row = self._integrator.next_row
+        self._tolerance, self._kept = tolerance, 0
         self.slides: Slides = {}
         self.steps: list[Steps] | None = [] if record else None
 
@@ -54,7 +63,10 @@ class Solver:
         leg = self._integrator.leg(
             members, states, parameters, cuts(self._run, parameters, starts, ends)
         )
-        self._integrator.finish(leg, self.steps is not None or watches)
+        if watches or self.steps is not None:
+            self._kept *= self.steps is not None
+            leg.keep = partial(self._keep, whole=watches)
+        self._integrator.finish(leg)
         leg.controls[:, Control.ROW] = leg.controls[:, Control.STOP_ROW]
         if watches and leg.steps:
             self._stop_at_changes(batch, members, leg)
@@ -72,6 +84,13 @@ class Solver:
         self.next_row[members] = leg.controls[:, Control.ROW]
         if self.steps is not None:
             self.steps += leg.steps
+
+    def _keep(self, steps: Steps, whole: bool) -> Steps:
+        if not whole and steps.terms.shape[2] >= _WORTH_MERGING:
+            steps = steps.merged(self._run.model, 30 * self._tolerance)
+        self._kept += steps.terms.size
+        check_room(self._kept, self._run)
+        return steps
 
     def _stop_at_changes(self, batch: Batch, members: Members, leg: Leg) -> None:
         """Take each run back to the first moment at which a condition reads differently."""

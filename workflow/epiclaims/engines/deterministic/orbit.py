@@ -31,7 +31,9 @@ def integrate(
     """
     names = tuple(sorted(program.inputs.intersection(constants).difference(states)))
     equations, end = compiled(program, tuple(states), names), float(times[-1])
-    integrator = Integrator(equations, 1, times, end, tolerance=tolerance, budget=budget, fewest=1)
+    integrator = Integrator(
+        equations, 1, times, end, tolerance=tolerance, budget=budget, deep=[True], fewest=1
+    )
     parameters = np.array([[constants[name] for name in names]], float)
     first = np.array([start], float)
     leg = integrator.leg(np.zeros(1, np.intp), first, parameters, np.array([[0.0, end]]))

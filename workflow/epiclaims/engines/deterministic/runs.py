@@ -127,16 +127,20 @@ def follow(
         return drive(batch, PreciseStepper(batch, times, record), times)
     if spec.traits.clock != "continuous":
         return drive(batch, Stepper(batch, times, record), times)
-    solver = Solver(batch, times, record, tolerance)
-    followed = drive(batch, solver, times)
-    followed.slides = solver.slides
-    if solver.sank.any():
-        # The truth lies between a compartment that is let go to 0 and one that is held up.
-        (sank,) = np.nonzero(solver.sank)
-        batch = Batch.start([runs[index] for index in sank.tolist()])
-        lifted = drive(batch, Solver(batch, times, record, tolerance, lifted=True), times)
-        followed.lost[sank] = _parting(followed, lifted, sank, times)
-    return followed
+    deep = np.zeros(len(runs), bool)
+    while True:
+        solver = Solver(batch, times, record, tolerance, deep.tolist())
+        followed = drive(batch, solver, times)
+        followed.slides = solver.slides
+        if solver.sank.any():
+            # The truth lies between a compartment that is let go to 0 and one that is held up.
+            (sank,) = np.nonzero(solver.sank)
+            batch = Batch.start([runs[index] for index in sank.tolist()])
+            solver = Solver(batch, times, record, tolerance, deep[sank].tolist(), lifted=True)
+            followed.lost[sank] = _parting(followed, drive(batch, solver, times), sank, times)
+        if deep.any() or not (deep := followed.lost < np.inf).any():
+            return followed
+        batch = Batch.start(runs)
 
 
 def drive(

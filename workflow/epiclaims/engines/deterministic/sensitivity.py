@@ -126,8 +126,11 @@ def _by_equations(
     rows, stages = followed.rows, followed.stages[followed.stage]
     if not np.isfinite(rows.sum() + stages.sum()):
         raise _NeedsDifferences
-    if solver.sank.any():
-        values_at([run], times, tolerance=tolerance)  # which refuses a trough that matters
+    if solver.sank.any():  # which may or may not have changed what follows
+        checked = values_at([run], times, tolerance=tolerance)
+        states = np.concatenate([checked[name] for name in model.compartments]).T
+        if np.abs(states - rows[0, :, :size]).max() > 1e3 * tolerance * np.abs(states).max():
+            raise _NeedsDifferences
     values = *rows[0, :, :size].T, *stages[0, :, :constants].T, times
     derivatives = (
         *rows[:, :, size:].transpose(2, 0, 1),

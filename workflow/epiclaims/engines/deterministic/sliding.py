@@ -105,9 +105,11 @@ def _blended(program: Program, step: Step, band: str, is_positive: bool) -> Prog
         for name, operator, arguments in program.steps:
             if name == step.name:
                 yield Step(f"{band}.margin", "-", arguments)
-                yield Step(share, "/", (f"{band}.margin", band))
-                yield Step(f"{band}.near", "<=", (share, 0.0))
-                yield Step(f"{band}.past", ">=", (share, 1.0))
+                yield Step(depth := f"{band}.depth", "/", (f"{band}.margin", band))
+                yield Step(f"{band}.near", "<=", (depth, 0.0))
+                yield Step(f"{band}.past", ">=", (depth, 1.0))
+                # With no corner at the near edge, the error control sees the exit coming.
+                yield Step(share, "*", (depth, depth))
                 continue
             for far in (False, True) if name in later else (False,):
                 yield Step(str(on(far, name)), operator, tuple(on(far, a) for a in arguments))

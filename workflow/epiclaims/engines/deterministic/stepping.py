@@ -18,7 +18,7 @@ from epiclaims.engines.compiler.code import REAL, WHOLE, Array, Code, Value
 from epiclaims.engines.compiler.machine import Kernel
 from epiclaims.engines.compiler.programs import write
 from epiclaims.engines.deterministic.faults import Faults
-from epiclaims.engines.deterministic.steps import Steps, first_row
+from epiclaims.engines.deterministic.steps import Steps, check_room, first_row
 from epiclaims.engines.events import Batch, Members
 from epiclaims.errors import InputError
 from epiclaims.model.expressions import Expr
@@ -48,6 +48,7 @@ class Stepper:
         dt, starts = run.dt or 1.0, batch.times[members]
         first, stop = self.next_row[members], first_row(times, ends)
         most = 0 if self.steps is None else int(((ends - starts) / dt + 2 + stop - first).sum())
+        check_room(most * (3 + 2 * size), run)
         kept, report, work = np.empty((most, 3 + 2 * size)), np.zeros(4), np.empty((2, size))
         clocks, states, parameters = starts.copy(), batch.states[members], batch.parameters[members]
         seen = np.where(batch.watching[members], batch.conditions[members], np.nan)

@@ -13,18 +13,27 @@ from numpy.typing import NDArray
 from epiclaims.engines.compiler.code import REAL, WHOLE, Code, Value
 from epiclaims.engines.compiler.machine import Kernel
 from epiclaims.engines.events import Batch
+from epiclaims.errors import Undefined
 from epiclaims.model.flows import Model
-from epiclaims.model.run import Floats
+from epiclaims.model.run import Floats, Run
 
 Indices = NDArray[np.intp]
 TERMS = 8
 """Of an ODE's polynomial. A stepping method has only the first two, which make a line."""
+NODES = (1 - np.cos(np.linspace(0, np.pi, TERMS))) / 2
+"""The shares of a step through which a polynomial is `fitted`."""
+_MOST_KEPT = 200_000_000  # numbers
 _SAME_TIME = 1e-14  # a time within rounding of an event is the event's: 0.3, for one at 0.1 * 3
 
 
 def first_row(times: Floats, moments: Floats | float) -> Indices:
     """The first of some sorted times that is at or after each moment."""
     return times.searchsorted(moments * (1 - _SAME_TIME))
+
+
+def check_room(numbers: int, run: Run) -> None:
+    if numbers > _MOST_KEPT:
+        raise Undefined(f"{run.label} takes too many steps to keep them all; end it sooner")
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,31 @@ class Steps:
         start, end, length = (joined(name)[order] for name in ("start", "end", "length"))
         return Steps(run[order], start, end, length, terms, stage[order], joined("parameters"))
 
+    def merged(self, model: Model, tolerance: float, count: int = 16) -> Steps:
+        """With one step in place of `count`, wherever it passes as near to all of their ends.
+
+        A long chain of stages takes many short steps only to stay stable. A stage's error is
+        measured against its whole compartment.
+        """
+        steps = Steps.join([self])
+        first = np.arange(0, len(steps) - count + 1, count)
+        first = first[steps.run[first] == steps.run[first + count - 1]]
+        parts = first[:, None] + np.arange(count)
+        start, end, run = steps.start[first], steps.end[parts[:, -1]], steps.run[first]
+        times = (start[:, None] + (end - start)[:, None] * NODES).ravel()
+        step = steps.find(run.repeat(TERMS), times)
+        step = np.clip(step, first.repeat(TERMS), parts[:, -1].repeat(TERMS))
+        terms = fitted(steps.states(step, times).reshape(len(first), TERMS, self.terms.shape[2]))
+        shares = (steps.end[parts] - start[:, None]) / (end - start)[:, None]
+        powers = interpolate(np.eye(TERMS), shares[..., None])
+        ends, rows = steps.terms[parts, 1], [each[0] for each in model.reported.values()]
+        error = np.maximum.reduceat(np.abs(powers @ terms - ends), rows, axis=2)
+        fits = (error <= tolerance * np.add.reduceat(np.abs(ends), rows, axis=2)).all(axis=(1, 2))
+        first, kept = first[fits], np.ones(len(steps), bool)
+        steps.end[first], steps.length[first] = end[fits], (end - start)[fits]
+        steps.terms[first], kept[parts[fits, 1:]] = terms[fits], False
+        return steps.take(kept)
+
     def find(self, run: Indices, time: Floats, before: bool = False) -> Indices:
         """The step of each run at each time: the one after an event, or else the one `before`."""
         if not before:
@@ -122,6 +156,13 @@ def interpolate(terms: Sequence[Any] | Floats, x: Any) -> Any:
         bend = (bend + terms[index]) * (x if index % 2 else rest)
     value = terms[0] + x * (terms[1] - terms[0] + bend)
     return x.equals(1).choose(terms[1], value) if isinstance(x, Value) else value
+
+
+def fitted(states: Floats) -> Floats:
+    """Each step's terms, from its states at the `NODES`: by (step, node, compartment)."""
+    terms: Floats = np.linalg.inv(interpolate(np.eye(TERMS), NODES[:, None])) @ (states - states[:, :1])
+    terms[:, 0], terms[:, 1] = states[:, 0], states[:, -1]
+    return terms
 
 
 @lru_cache(maxsize=256)

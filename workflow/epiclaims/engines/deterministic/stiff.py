@@ -6,15 +6,18 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
+from epiclaims.engines.deterministic import rounding
 from epiclaims.engines.deterministic.dop853 import FLOOR
 from epiclaims.engines.deterministic.equations import Equations
-from epiclaims.engines.deterministic.lsoda import Function, Lsoda, Path
+from epiclaims.engines.deterministic.lsoda import Lsoda, Path
 from epiclaims.engines.deterministic.sliding import Sliding
-from epiclaims.model.intervals import enclose
 from epiclaims.model.run import Floats
 
-_LAST_RESORTS = (1e-40, 1e-14)  # absolute tolerances, as shares of the largest compartment
+# Absolute tolerances, as shares of the largest compartment. Each factor of 10 that a compartment is
+# followed down costs this method 70 steps, so it goes on to `FLOOR` only where that matters.
+SHALLOW, _LAST_RESORT = 1e-40, 1e-14
 
 
 class Stiff:
@@ -28,11 +31,13 @@ class Stiff:
         longest: float,
         budget: float,
         lifted: bool,
+        deep: bool,
     ) -> None:
         """With `lifted`, a trickle into each compartment keeps it above the absolute tolerance."""
-        self.sliding = Sliding(equations, parameters, width=1e3 * tolerance)
+        self.sliding = Sliding(equations, parameters, width=3e-3 * tolerance**0.5)
         self._tolerance, self._longest, self._budget = tolerance, longest, budget
-        self._lifted, self._noise = lifted, np.zeros(len(equations.states))
+        self._lifted, self._deep, self._noise = lifted, deep, np.zeros(len(equations.states))
+        self._flushes = False  # whether to read what is below the absolute tolerance as 0
         self.sank = False
         """Whether a compartment fell too low to be followed."""
 
@@ -42,12 +47,19 @@ class Stiff:
         """Paths from the first cut to the last. Only the last path can have stalled."""
         self.sliding.begins(cuts[0], state)
         for left, right in pairwise(cuts):
-            floors = [FLOOR, *(share * (np.abs(state).max() or 1.0) for share in _LAST_RESORTS)]
+            largest = np.abs(state).max() or 1.0
+            floors = [FLOOR] * self._deep + [SHALLOW * largest, _LAST_RESORT * largest]
             while left < right:
                 noise, solver = self._noise, self._solver(state, floors[0], right - left)
                 path = solver.follow(state, left, right, times[times <= right], dense)
                 self._budget -= path.evaluations
-                self.sank |= sinks(path.survey[:, self._noise == 0], floors[0])
+                if not self._flushes and regrows(path.survey, floors[0]):
+                    self._flushes = True
+                    continue
+                lost = sunk(path.survey, floors[0])[-1] & (self._noise == 0)
+                if lost.any() and not self._lifted:
+                    self.sank = True
+                    path.state[lost & (np.abs(path.state) <= 1e3 * floors[0])] = 0
                 left, state, times = path.end, path.state, times[len(path.rows) :]
                 if stall := path.stalled:
                     hopeless = stall.spent or not stall.finite
@@ -63,12 +75,25 @@ class Stiff:
 
     def _solver(self, state: Floats, floor: float, span: float) -> Lsoda:
         equations, parameters = self.sliding.equations, self.sliding.parameters
-        slope, trickle = equations.slope(parameters), np.where(state != 0, 1e4 * floor / span, 0.0)
-        fed: Function = lambda time, values: slope(time, values) + trickle  # noqa: E731
+        slope, exact = equations.slope(parameters), equations.jacobian(parameters)
+        absolute = np.maximum(self._noise * self._tolerance / 1e-12, floor)
+        trickle = np.where(state != 0, 1e4 * floor / span, 0.0)
+
+        def adjusted(time: float, values: Floats) -> Floats:
+            if self._lifted:
+                return slope(time, values) + trickle
+            return slope(time, np.where(np.abs(values) > 100 * floor, values, 0.0))
+
+        def jacobian(time: float, values: Floats) -> Floats:
+            """Less what a tiny compartment does to a large one. A pivot on such an entry would
+            put the large one's rounding into the tiny one."""
+            matrix, size = exact(time, values), np.abs(values) + absolute / self._tolerance
+            felt = 1e-6 * size * (np.abs(matrix.diagonal()) + 1 / self._longest)
+            return np.where(np.abs(matrix) * size > felt[:, None], matrix, 0.0)
+
         return Lsoda(
-            fed if self._lifted else slope, equations.jacobian(parameters), self._tolerance,
-            np.maximum(self._noise, floor), self._longest, self._budget, len(state),
-            interrupts=self._meets_noise,
+            adjusted if self._lifted or self._flushes else slope, jacobian, self._tolerance,
+            absolute, self._longest, self._budget, len(state), interrupts=self._meets_noise,
         )  # fmt: skip
 
     def _meets_noise(self, time: float, state: Floats, length: float) -> bool:
@@ -77,23 +102,30 @@ class Stiff:
         Such a compartment gets an absolute tolerance of that rounding. The others keep theirs.
         """
         equations, parameters = self.sliding.equations, self.sliding.parameters
-        named = zip(("t", *equations.parameters), (time, *parameters), strict=True)
-        ranges = {name: (value, value) for name, value in named}
-        for name, value in zip(equations.states, state, strict=True):
-            ranges[name] = value - 2e-16 * abs(value), value + 2e-16 * abs(value)
-        with np.errstate(all="ignore"):
-            noise = np.array([high - low for low, high in enclose(equations.program, ranges)])
-            memory = 1 / np.abs(equations.jacobian(parameters)(time, state).diagonal())
-            limits = noise * np.minimum(length, memory) > 0.01 * self._tolerance * np.abs(state)
-            allowed = noise * np.minimum(self._longest, memory) * (self._tolerance / 1e-12)
-        limits &= (allowed > 10 * self._noise) & (allowed < 1e-9 * np.abs(state).max())
-        if limits.any():
-            self._noise = np.where(limits, allowed, self._noise)
-        return bool(limits.any())
+        names = ("t", *equations.parameters, *equations.states)
+        values, before = dict(zip(names, (time, *parameters, *state), strict=True)), self._noise
+        pace = np.abs(equations.jacobian(parameters)(time, state).diagonal())
+        for _ in range(8):  # one noisy compartment may feed another
+            blur = dict(zip(equations.states, self._noise, strict=True))
+            noise = np.concatenate(rounding.noise(equations.program, values, blur))
+            in_step, in_all = (noise / (pace + 1 / each) for each in (length, self._longest))
+            limits = (in_step > 0.003 * self._tolerance * np.abs(state)) & (
+                in_all > 5 * self._noise
+            )
+            limits &= in_all < 1e-9 * np.abs(state).max()
+            if not limits.any():
+                break
+            self._noise = np.where(limits, in_all, self._noise)
+        return self._noise is not before
 
 
 def with_derivatives(
-    equations: Equations, parameters: Floats, tolerance: float, longest: float, negligible: Floats
+    equations: Equations,
+    parameters: Floats,
+    tolerance: float,
+    longest: float,
+    floor: float,
+    negligible: Floats,
 ) -> Lsoda:
     """For a state, followed by its derivative along each row of `parameters`, as one system.
 
@@ -110,11 +142,18 @@ def with_derivatives(
         return band.reshape(len(band), -1)
 
     relative = np.append(tolerance, np.full(count, 100 * tolerance)).repeat(size)
-    absolute = np.append(FLOOR, 100 * tolerance * negligible).repeat(size)
+    absolute = np.append(floor, 100 * tolerance * negligible).repeat(size)
     slope = equations.stacked_slope(parameters)
     return Lsoda(slope, jacobian, relative, absolute, longest, 100_000, size, band=size - 1)
 
 
-def sinks(survey: Floats, floor: float) -> bool:
-    above = np.abs(survey) > 1e3 * floor
-    return bool((above[:-1] & ~above[1:]).any())
+def regrows(survey: Floats, floor: float) -> bool:
+    """Whether something grew from below the absolute tolerance, where it is only error."""
+    return bool((sunk(survey, floor) & (np.abs(survey) > 1e3 * floor)).any())
+
+
+def sunk(survey: Floats, floor: float) -> NDArray[np.bool_]:
+    """By (time, compartment): whether it has yet been falling near the absolute tolerance."""
+    size = np.abs(survey)
+    falls = np.vstack([size[:1] > 0, size[1:] < size[:-1]])
+    return np.logical_or.accumulate(falls & (size <= 1e3 * floor))
