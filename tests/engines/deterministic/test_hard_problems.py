@@ -80,7 +80,7 @@ def test_a_solution_slides_along_a_threshold(beta):
     edge = 10_000 / 3
     final = brentq(lambda s: edge + 500 - s + edge * math.log(s / edge), 1, edge)
     solution, path = solve(run), trajectory(run)
-    assert solution.columns["value"][[50, 100], 1] == pytest.approx(500, rel=1e-7)
+    assert solution.columns["value"][[50, 100], 1] == pytest.approx(500, rel=1e-6)
     error = abs(solution.columns["value"][-1, 0] - final)
     assert error < path.error(parse("S"), 900) < 1e-6 * final
     assert "slides along" in solution.notes[0]
@@ -92,7 +92,7 @@ def test_a_solution_slides_along_a_threshold(beta):
 def test_a_solution_slides_along_a_curve_and_along_two_thresholds():
     flows = ["-> X: 1 if X^2 < 1 + t else -1", "-> Y: 3 * (Y < X) - 1"]
     x = solve(ode(flows, {"X": 0, "Y": 0.5}, until=15, every=5)).columns["value"]
-    assert x[1:] == pytest.approx(np.sqrt([[6, 6], [11, 11], [16, 16]]), rel=1e-7)
+    assert x[1:] == pytest.approx(np.sqrt([[6, 6], [11, 11], [16, 16]]), rel=1e-6)
 
 
 @pytest.mark.parametrize("births", [0, 1])

@@ -160,7 +160,9 @@ def interpolate(terms: Sequence[Any] | Floats, x: Any) -> Any:
 
 def fitted(states: Floats) -> Floats:
     """Each step's terms, from its states at the `NODES`: by (step, node, compartment)."""
-    terms: Floats = np.linalg.inv(interpolate(np.eye(TERMS), NODES[:, None])) @ (states - states[:, :1])
+    terms: Floats = np.linalg.inv(interpolate(np.eye(TERMS), NODES[:, None])) @ (
+        states - states[:, :1]
+    )
     terms[:, 0], terms[:, 1] = states[:, 0], states[:, -1]
     return terms
 

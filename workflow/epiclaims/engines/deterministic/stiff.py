@@ -34,7 +34,7 @@ class Stiff:
         deep: bool,
     ) -> None:
         """With `lifted`, a trickle into each compartment keeps it above the absolute tolerance."""
-        self.sliding = Sliding(equations, parameters, width=3e-3 * tolerance**0.5)
+        self.sliding = Sliding(equations, parameters, width=0.03 * tolerance**0.5)
         self._tolerance, self._longest, self._budget = tolerance, longest, budget
         self._lifted, self._deep, self._noise = lifted, deep, np.zeros(len(equations.states))
         self._flushes = False  # whether to read what is below the absolute tolerance as 0
@@ -112,7 +112,6 @@ class Stiff:
             limits = (in_step > 0.003 * self._tolerance * np.abs(state)) & (
                 in_all > 5 * self._noise
             )
-            limits &= in_all < 1e-9 * np.abs(state).max()
             if not limits.any():
                 break
             self._noise = np.where(limits, in_all, self._noise)
