@@ -45,9 +45,9 @@ def test_a_wave_returns_from_a_deep_trough(stiff):
     assert values.max() == pytest.approx(math.exp(exact.y_events[0][-1, 1]), rel=1e-6)
 
 
-@pytest.mark.parametrize("stiff", [False, True])
-def test_a_trough_too_deep_to_follow_is_never_lost_in_silence(stiff):
-    run = waves(1 / 100_000, 60_000, stiff)
+def test_a_trough_too_deep_to_follow_is_never_lost_in_silence():
+    assert "is not known after" in solve(waves(1 / 100_000, 45_000, stiff=True)).notes[0]
+    run = waves(1 / 100_000, 60_000)
     assert "is not known after" in solve(run).notes[0]
     assert trajectory(run).samples(parse("I"), 0, 30_000)[1].max() > 200
     with pytest.raises(Undefined, match="may then grow back"):

@@ -226,6 +226,8 @@ class Code:
         return self.value(args[0].kind, args[0].width, f"call {head}({', '.join(map(str, args))})")
 
     def value(self, kind: str, width: int, instruction: str) -> Value:
+        if len(self._lines) % 400 == 399:  # the time to compile a block grows as its square
+            self.mark(self.label())
         result = Value(self, kind, width, f"%{self.label()}")
         self.write(f"{result.text} = {instruction}")
         return result

@@ -50,7 +50,8 @@ class Kernel:
             passes.add_simplify_cfg_pass()
             passes.add_instruction_combine_pass()
             options = llvm.create_pipeline_tuning_options(speed_level=2)
-            passes.run(module, llvm.create_pass_builder(machine, options))
+            if level:
+                passes.run(module, llvm.create_pass_builder(machine, options))
             self._engine = llvm.create_mcjit_compiler(module, machine)
             self._engine.finalize_object()
             self.address: int = self._engine.get_function_address("kernel")

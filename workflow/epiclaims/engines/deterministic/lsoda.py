@@ -28,6 +28,8 @@ class Stalled(Exception):
         self.time, self.state, self.finite = time, state.copy(), finite
         self.spent = False
         """Whether it had taken all the steps that it was allowed."""
+        self.by_itself = False
+        """Whether LSODA gave up, and was not stopped. Starting it afresh may get it going."""
 
 
 @dataclass
@@ -70,11 +72,8 @@ class Lsoda:
             found = self._solve(state, left, right, wanted, calls)
         except Stalled as stall:  # go again, to stop short of the steps that failed
             stalled, stall.spent = stall, len(calls) > self.budget
-            end = (
-                left + max((t for t in calls if t < min(calls[-100:])), default=0.0)
-                if calls
-                else left
-            )
+            safe = min(calls[-100:], default=0.0) - 1e-13 * right
+            end = left + max((elapsed for elapsed in calls if elapsed < safe), default=0.0)
             times = times[times <= end]
             found = self._solve(
                 state, left, right, np.append(times, np.linspace(left, end, _SURVEY))
@@ -145,5 +144,7 @@ class Lsoda:
                     mxstep=2**30,
                 )  # fmt: skip
             except ODEintWarning:
-                raise Stalled(left + (calls[-1] if calls else 0.0), latest) from None
+                stall = Stalled(left + (calls[-1] if calls else 0.0), latest)
+                stall.by_itself = True
+                raise stall from None
         return path[order[1:]]

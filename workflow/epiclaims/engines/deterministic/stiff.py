@@ -18,6 +18,7 @@ from epiclaims.model.run import Floats
 # Absolute tolerances, as shares of the largest compartment. Each factor of 10 that a compartment is
 # followed down costs this method 70 steps, so it goes on to `FLOOR` only where that matters.
 SHALLOW, _LAST_RESORT = 1e-40, 1e-14
+_RETRIES = 4  # in a row, without getting far
 
 
 class Stiff:
@@ -36,8 +37,10 @@ class Stiff:
         """With `lifted`, a trickle into each compartment keeps it above the absolute tolerance."""
         self.sliding = Sliding(equations, parameters, width=0.03 * tolerance**0.5)
         self._tolerance, self._longest, self._budget = tolerance, longest, budget
-        self._lifted, self._deep, self._noise = lifted, deep, np.zeros(len(equations.states))
+        self._lifted, self._deep = lifted, deep
+        self._noise = np.zeros((2, len(equations.states)))  # relative, and absolute
         self._flushes = False  # whether to read what is below the absolute tolerance as 0
+        self._overlooked = False  # whether LSODA has failed to notice that the run is stiff
         self.sank = False
         """Whether a compartment fell too low to be followed."""
 
@@ -47,26 +50,33 @@ class Stiff:
         """Paths from the first cut to the last. Only the last path can have stalled."""
         self.sliding.begins(cuts[0], state)
         for left, right in pairwise(cuts):
-            largest = np.abs(state).max() or 1.0
+            largest, retries = np.abs(state).max() or 1.0, 0
             floors = [FLOOR] * self._deep + [SHALLOW * largest, _LAST_RESORT * largest]
             while left < right:
                 noise, solver = self._noise, self._solver(state, floors[0], right - left)
                 path = solver.follow(state, left, right, times[times <= right], dense)
                 self._budget -= path.evaluations
-                if not self._flushes and regrows(path.survey, floors[0]):
-                    self._flushes = True
+                if not (self._flushes or self._lifted) and regrows(path.survey, floors[0]):
+                    self._flushes, self._noise = True, noise
                     continue
-                lost = sunk(path.survey, floors[0])[-1] & (self._noise == 0)
+                lost = sunk(path.survey, floors[0])[-1] & (self._noise[1] == 0)
                 if lost.any() and not self._lifted:
                     self.sank = True
                     path.state[lost & (np.abs(path.state) <= 1e3 * floors[0])] = 0
-                left, state, times = path.end, path.state, times[len(path.rows) :]
+                retries *= path.end - left < 1e-3 * (right - left)
+                left, state, times = path.end, path.state.copy(), times[len(path.rows) :]
                 if stall := path.stalled:
-                    hopeless = stall.spent or not stall.finite
-                    if hopeless or not (
-                        self._noise is not noise or self.sliding.begins(stall.time, stall.state)
-                    ):
-                        floors = [] if hopeless else floors[1:]
+                    if stall.spent or not stall.finite:
+                        floors = []
+                    elif self._noise is not noise or self.sliding.begins(stall.time, stall.state):
+                        pass
+                    elif (self._overlooked or stall.by_itself) and retries < _RETRIES:
+                        # LSODA notices stiffness only in a state that is not quite at rest.
+                        fastest = np.abs(solver.jacobian(left, state).diagonal()).argmax()
+                        state[fastest] *= 1 + 100 * self._tolerance * (-1) ** retries
+                        retries += 1
+                    else:
+                        floors = floors[1:]
                     if not floors:
                         yield path
                         return
@@ -76,7 +86,9 @@ class Stiff:
     def _solver(self, state: Floats, floor: float, span: float) -> Lsoda:
         equations, parameters = self.sliding.equations, self.sliding.parameters
         slope, exact = equations.slope(parameters), equations.jacobian(parameters)
-        absolute = np.maximum(self._noise * self._tolerance / 1e-12, floor)
+        loosened = self._noise * (self._tolerance / 1e-12)
+        relative, absolute = np.maximum(loosened, [[self._tolerance], [floor]])
+        self._overlooked = is_implicit = False
         trickle = np.where(state != 0, 1e4 * floor / span, 0.0)
 
         def adjusted(time: float, values: Floats) -> Floats:
@@ -87,34 +99,44 @@ class Stiff:
         def jacobian(time: float, values: Floats) -> Floats:
             """Less what a tiny compartment does to a large one. A pivot on such an entry would
             put the large one's rounding into the tiny one."""
+            nonlocal is_implicit
+            is_implicit = True
             matrix, size = exact(time, values), np.abs(values) + absolute / self._tolerance
-            felt = 1e-6 * size * (np.abs(matrix.diagonal()) + 1 / self._longest)
-            return np.where(np.abs(matrix) * size > felt[:, None], matrix, 0.0)
+            return np.where(np.abs(matrix) * size > size[:, None] * (1e-4 / self._longest), matrix, 0.0)
+
+        def interrupts(time: float, values: Floats, length: float) -> bool:
+            nonlocal is_implicit
+            matrix = exact(time, values)
+            pace = np.abs(matrix.diagonal()).max()
+            self._overlooked, is_implicit = not is_implicit and pace * length > 0.1, False
+            return self._meets_noise(time, values, length, matrix) or self._overlooked
 
         return Lsoda(
-            adjusted if self._lifted or self._flushes else slope, jacobian, self._tolerance,
-            absolute, self._longest, self._budget, len(state), interrupts=self._meets_noise,
+            adjusted if self._lifted or self._flushes else slope, jacobian, relative,
+            absolute, self._longest, self._budget, len(state), interrupts=interrupts,
         )  # fmt: skip
 
-    def _meets_noise(self, time: float, state: Floats, length: float) -> bool:
+    def _meets_noise(self, time: float, state: Floats, length: float, jacobian: Floats) -> bool:
         """Whether rounding holds the steps back, as where a compartment's gain cancels its loss.
 
-        Such a compartment gets an absolute tolerance of that rounding. The others keep theirs.
+        Such a compartment gets that rounding as its tolerance: a relative one while it is slight,
+        so that a trough is still followed. The others keep theirs.
         """
         equations, parameters = self.sliding.equations, self.sliding.parameters
-        names = ("t", *equations.parameters, *equations.states)
+        names, size = ("t", *equations.parameters, *equations.states), np.abs(state)
         values, before = dict(zip(names, (time, *parameters, *state), strict=True)), self._noise
-        pace = np.abs(equations.jacobian(parameters)(time, state).diagonal())
+        pace, found = np.abs(jacobian.diagonal()), np.zeros(len(state))
         for _ in range(8):  # one noisy compartment may feed another
-            blur = dict(zip(equations.states, self._noise, strict=True))
+            blur = dict(zip(equations.states, found, strict=True))
             noise = np.concatenate(rounding.noise(equations.program, values, blur))
-            in_step, in_all = (noise / (pace + 1 / each) for each in (length, self._longest))
-            limits = (in_step > 0.003 * self._tolerance * np.abs(state)) & (
-                in_all > 5 * self._noise
-            )
-            if not limits.any():
+            in_step = noise / (pace + 1 / max(length, 1e-200))
+            if not (limits := (in_step > 0.003 * self._tolerance * size) & (found == 0)).any():
                 break
-            self._noise = np.where(limits, in_all, self._noise)
+            found[limits] = (noise / (pace + 1 / self._longest))[limits]
+        if (new := found > 5 * (before[0] * size + before[1])).any():
+            slight, self._noise = new & (found < 1e-9 * size), before.copy()
+            self._noise[0, slight] = found[slight] / size[slight]
+            self._noise[1, new & ~slight] = found[new & ~slight]
         return self._noise is not before
 
 
