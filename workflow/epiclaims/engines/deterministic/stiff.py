@@ -102,7 +102,9 @@ class Stiff:
             nonlocal is_implicit
             is_implicit = True
             matrix, size = exact(time, values), np.abs(values) + absolute / self._tolerance
-            return np.where(np.abs(matrix) * size > size[:, None] * (1e-4 / self._longest), matrix, 0.0)
+            return np.where(
+                np.abs(matrix) * size > size[:, None] * (1e-4 / self._longest), matrix, 0.0
+            )
 
         def interrupts(time: float, values: Floats, length: float) -> bool:
             nonlocal is_implicit
