@@ -114,9 +114,7 @@ def _measured(run: Run, values: Mapping[str, Floats], is_drawn: bool) -> tuple[_
     """Some runs' measures. Draws also give their tables, and then each observable for the tally."""
     part, observed = _Part(), []
     try:
-        each = run.origin.runs_at(run.point, {**run.fixed, **values})
-        if each[0].until != run.until:
-            each = [run.origin.run(run.point, draw.fixed, run.until) for draw in each]
+        each = run.origin.runs_at(run.point, {**run.fixed, **values}, run.until)
         # Sampling error far outweighs that of the solver at its looser tolerance.
         runs = Runs(each, Bundle(each, coarse=True))
         for text, expr in run.requests.observables.items():

@@ -40,7 +40,9 @@ def region_of(run: Run) -> Region:
         surface, principal = surface.rough(best), curvature(surface, best).axes
         profile = Profile(surface, best, insists=False)
         profile.intervals()
-        starts = [*swapped(axes, best.position)][:_MOST_SWAPS] + profile.beyond()
+        starts = [*swapped(axes, best.position)][:_MOST_SWAPS] + [
+            p.position for p in profile.beyond()
+        ]
         found = minima(surface) + [surface.descend(start, ROUGH) for start in starts]
         profile.inside += [p for p in found if p.cost < best.cost + surface.threshold(best)]
         profile.intervals()

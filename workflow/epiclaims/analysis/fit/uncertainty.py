@@ -84,11 +84,10 @@ class Profile:
         """The lower ends and the upper ends. One that the data leave open is the bound."""
         axes = self._surface.axes
         reached = self._reached
-        # A curved valley can take one parameter's walk past where another's ended.
-        for index, side in [*reached] * 2:
-            start = self._furthest(index, side)
-            if self._distance(start, index, side) > 1.01 * reached[index, side]:
-                reached[index, side] = self._walk(start, index, side)
+        self._walk_all()
+        if math.inf in reached.values():  # a long valley may dip under the threshold again
+            self.inside += [point for point in self.beyond() if self._height(point) < 1]
+            self._walk_all()
         ends = np.array(axes.bounds)
         for (index, side), distance in reached.items():
             if math.isfinite(distance):
@@ -96,8 +95,15 @@ class Profile:
                 ends[int(side > 0), index] = values[index]
         return ends
 
-    def beyond(self) -> list[Floats]:
-        """A position well past each end of each interval, from which to seek another minimum."""
+    def _walk_all(self) -> None:
+        # A curved valley can take one parameter's walk past where another's ended.
+        for index, side in [*self._reached] * 2:
+            start = self._furthest(index, side)
+            if self._distance(start, index, side) > 1.01 * self._reached[index, side]:
+                self._reached[index, side] = self._walk(start, index, side)
+
+    def beyond(self) -> list[Point]:
+        """Each profile at one point well past each end of its interval."""
         starts = []
         for (index, side), distance in self._reached.items():
             if math.isfinite(distance):
@@ -105,7 +111,7 @@ class Profile:
                 position = point.position[index] + side * min(2 * distance, STRIDE)
                 position = np.clip(position, self._surface.axes.low, self._surface.axes.high)[index]
                 starts.append(self._refit(point, self._tangent(point, index)[0], index, position))
-        return [start.position for start in starts]
+        return starts
 
     def _furthest(self, index: int, side: int) -> Point:
         return max(self.inside, key=lambda point: side * point.position[index])
