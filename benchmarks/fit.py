@@ -1,7 +1,8 @@
 """A poorly identified fit of five parameters, here and in release 33b6a29, on one core.
 
 `python benchmarks/fit.py`, in a git checkout. The release takes about a minute; `--alone` skips it.
-The data are daily reports of an SEIR epidemic, which say little about latency and recovery apart.
+Three sets of data are fitted. Each is daily reports of an SEIR epidemic, which say little
+about latency and recovery apart.
 """
 
 import io
@@ -17,7 +18,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE, TARGET = "33b6a29", 20
+RELEASE, TARGET, SEEDS = "33b6a29", 20, range(3)
 STUDY = """
 scenarios:
   main:
@@ -45,18 +46,19 @@ print(json.dumps([time.process_time() - started, solution.scalars["log_likelihoo
 """
 
 
-def reports() -> str:
+def reports(seed: int) -> str:
     def slope(_: float, y: np.ndarray) -> list[float]:
         infection, onset = 0.6 * y[0] * y[2] / 1e5, 0.25 * y[1]
         return [-infection, infection - onset, onset - 0.25 * y[2], onset]
 
     days = np.arange(121)
     total = solve_ivp(slope, (0, 120), [1e5 - 10, 0, 10, 0], t_eval=days, rtol=1e-10).y[3]
-    counts = np.random.default_rng(0).poisson(0.3 * np.diff(total))
+    counts = np.random.default_rng(seed).poisson(0.3 * np.diff(total))
     return "time,cases\n" + "".join(f"{day},{count}\n" for day, count in enumerate(counts, 1))
 
 
-def timed(label: str, source: Path, folder: Path) -> float:
+def timed(label: str, source: Path, folder: Path, seed: int) -> float:
+    (folder / "cases.csv").write_text(reports(seed))
     environment = os.environ | {"PYTHONPATH": str(source / "workflow"), "OMP_NUM_THREADS": "1"}
     output = subprocess.check_output([sys.executable, "-c", WORKER], cwd=folder, env=environment)
     seconds, likelihood, table = json.loads(output)
@@ -68,14 +70,13 @@ def timed(label: str, source: Path, folder: Path) -> float:
 
 def main(folder: Path) -> int:
     (folder / "study.yaml").write_text(STUDY)
-    (folder / "cases.csv").write_text(reports())
-    here = timed("this checkout", ROOT, folder)
+    here = sum(timed("this checkout", ROOT, folder, seed) for seed in SEEDS)
     if "--alone" in sys.argv:
         return 0
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / RELEASE, filter="data")
-    ratio = timed(RELEASE, folder / RELEASE, folder) / here
+    ratio = sum(timed(RELEASE, folder / RELEASE, folder, seed) for seed in SEEDS) / here
     print(f"{ratio:.1f}× the speed of {RELEASE}; target {TARGET}{'  MISSED' * (ratio < TARGET)}")
     return int(ratio < TARGET)
 

@@ -269,3 +269,12 @@ def test_a_total_by_date_begins_one_row_before_the_first(scenario):
     dates, keys = ["2020-03-01", "2020-03-08", "2020-03-15"], {"observe": {"y": "total(-> I)"}}
     _, table = solved(scenario(dates, [42, 84, 126], fit=keys, **ARRIVALS))
     assert table["estimate"] == approx([6], rel=1e-6)
+
+
+def test_an_interval_goes_on_past_a_low_ridge_in_a_poorly_identified_fit(scenario):
+    times = np.arange(1.0, 7)
+    y = 100 * np.exp(-0.3 * times) + [-1, 1, -1, 1, -1, 1]
+    # The data allow a rate within 0.013 of 0.3, which the sine just passes at a = 10.5.
+    flows, keys = ["I ->: (0.3 + 0.016 * sin(pi * a) + 0 * b) * I"], {"bounds": {"a": [9.6, 11.4]}}
+    _, table = solved(scenario(times, y, flows, {"I": 100}, {"a": 10, "b": 1}, keys))
+    assert table["low"][0] < 10 and table["high"][0] > 11
