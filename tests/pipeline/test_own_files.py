@@ -57,8 +57,9 @@ def test_a_file_in_the_way_stops_all_work(study, capsys, words, name):
 
 
 def test_another_working_folder_is_in_the_way(study, capsys):
-    write(".work/scratch/draft.txt")
-    assert_refused(CHECK, ".work", capsys)
+    for name in ("draft.txt", "scratch/draft.txt", "lock"):
+        write(f".work/{name}")
+        assert_refused(CHECK, ".work", capsys)
 
 
 def test_a_link_is_not_written_through(study, capsys):

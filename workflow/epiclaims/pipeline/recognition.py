@@ -56,7 +56,8 @@ def is_working_folder(layout: Layout) -> bool:
     work = layout.work
     marks = ("lock", "receipts", "*/receipts", "*/shards", "home/.cache", "home/.config")
     ours = any(any(work.glob(mark)) for mark in marks) or is_result(layout, layout.provenance)
-    return ours or not any(work.glob("*"))
+    # A build empties the scratch folder, and makes it only once there is a ledger.
+    return (ours and not any(layout.scratch.glob("*"))) or not any(work.glob("*"))
 
 
 def _sizes(layout: Layout, study: str) -> dict[str, object]:
