@@ -132,6 +132,13 @@ def test_triggers_that_set_each_other_off_are_refused():
         solve(decay("gillespie", until=9, events=events))
 
 
+def test_a_condition_that_holds_for_an_instant_is_refused():
+    with pytest.raises(InputError, match="only for an instant"):
+        solve(decay("gillespie", until=9, events=[{"when": "mod(t, 7) == 1", "set": {"k": 0}}]))
+    events = [{"when": "floor(t) == 1", "set": {"k": 0}}]
+    assert_binomial(solve(decay("gillespie", until=3, events=events)), np.exp(-1))
+
+
 def test_the_master_equation_refuses_a_trigger():
     with pytest.raises(InputError, match=r"can't take an event(.|\n)*gillespie"):
         solve(decay("master", until=1, events=[{"when": "A < 9", "set": {"k": 0}}]))

@@ -129,6 +129,8 @@ class _Triggers:
         run = batch.runs[0]
         self._triggers = run.triggers
         self._program = run.model.program([trigger.condition for trigger in run.triggers])
+        if run.triggers and run.spec.traits.clock == "continuous":
+            self._refuse_instants()
         self._firings = np.zeros(len(batch.times), np.int64)
         self._reviewed = np.zeros(len(batch.times))
         # By chance alone, a count may cross a threshold many times in quick succession.
@@ -154,6 +156,15 @@ class _Triggers:
                 self._apply(self._batch, firing, trigger.change)
             due[np.arange(len(first)), first] = False
             due |= self._turned_true(members)
+
+    def _refuse_instants(self) -> None:
+        """A condition such as `t == 10` is true for no length of time, so nothing would see it."""
+        for trigger, output in zip(self._triggers, self._program.outputs, strict=True):
+            condition = self._program.giving([output])
+            for step in (step for step in condition.steps if step.operator == "=="):
+                if condition.giving(step.arguments).jacobian(["t"])[1]:
+                    cause = "this event's condition holds only for an instant"
+                    raise InputError(cause, trigger.place, "write 'at' and 'every', or use >=")
 
     def _turned_true(self, members: Members) -> Flags:
         batch = self._batch

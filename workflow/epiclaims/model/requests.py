@@ -253,6 +253,8 @@ def requests_for(study: Study, scenario: str, model: Model) -> Requests:
         for level in QUANTILES.values()
     ]
     wanted += [name for name, _ in levels]
+    if any(call.name == "Reff" for call in calls):  # it reads the mean of each stage
+        wanted += map(Name, model.compartments)
     spreads: list[str] = []
     chances: set[str] = set()
     sobol: set[str] = set()
