@@ -6,6 +6,7 @@ from epiclaims.analysis import ensemble
 from epiclaims.analysis.bias import with_bias
 from epiclaims.analysis.estimates import Estimate
 from epiclaims.analysis.measures.context import Context
+from epiclaims.analysis.measures.draws import long_enough
 from epiclaims.analysis.measures.registry import Fault, measure
 from epiclaims.analysis.measures.syntax import is_series
 from epiclaims.analysis.outcomes import Outcome
@@ -29,6 +30,11 @@ def _has_runs(spec: ScenarioSpec) -> bool:
 
 def _is_series(call: Call, scenario: Scenario) -> bool:
     args = call.args[:1] if call.name == "quantile" else call.args
+    if scenario.spec.vary:  # a parameter is one number for each draw, unless an event sets it
+        read = set().union(*(names(arg) for arg in args if not measures_in(arg)))
+        return any(is_series(arg, scenario) for arg in args) or bool(
+            read & scenario.schedule.varying
+        )
     return any(not measures_in(arg) or is_series(arg, scenario) for arg in args)
 
 
@@ -75,6 +81,8 @@ def _across_runs(
     context: Context, observables: list[Expr], read: Callable[[Outcome], Estimate]
 ) -> Estimate:
     outcome = context.source
+    if outcome.run.spec.vary:
+        return read(long_enough(context, observables))
     earlier = [before_the_end(x, outcome.run.spec) for x in observables]
     if all(earlier) and context.reading.solver_error:
         if context.reading.longer > 1:

@@ -96,7 +96,10 @@ class Memory:
             return Name(name)
         x, windows = without_windows(expr.args[0])
         edges = [[float(evaluate(edge, self._run.parameters)) for edge in w] for w in windows]
-        start, end = max([float(self._run.times[0]), *(w[0] for w in edges)]), min((w[1] for w in edges), default=None)
+        start, end = (
+            max([float(self._run.times[0]), *(w[0] for w in edges)]),
+            min((w[1] for w in edges), default=None),
+        )
         end = self._run.until if end is None else end
         if not start <= end <= self._run.until:
             return Number(np.nan)
