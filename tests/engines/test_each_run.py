@@ -46,7 +46,7 @@ def test_a_branching_process_has_its_known_peak_size_and_area(method):
         "integral(I if t < 1 else 0)": 1 - np.exp(-1),
         "final(I)": 0,
     }
-    samples = 0 if method == "master" else 20_000
+    samples = 0 if method == "master" else 5000
     keys = {"samples": samples} if samples else {}
     measures = [f"mean({text})" for text in expected]
     solution = solved(

@@ -11,6 +11,7 @@ from scipy import sparse, stats
 from scipy.integrate import quad, solve_ivp
 from scipy.sparse.linalg import expm_multiply
 
+from epiclaims import limits
 from epiclaims.engines import chunks, solve
 from epiclaims.engines.solution import QUANTILES
 from epiclaims.errors import InputError
@@ -196,7 +197,8 @@ def test_a_large_space_is_refused_with_its_size():
 
 
 @pytest.mark.parametrize("rate", ["X", "X^2"])
-def test_growth_without_bound_is_refused(rate):
+def test_growth_without_bound_is_refused(rate, monkeypatch):
+    monkeypatch.setattr(limits, "MASTER_WORK", 1e10)
     with pytest.raises(InputError, match="grows without bound"):
         master([f"X -> 2 X: {rate}"], {"X": 10}, until=100)
 

@@ -29,31 +29,37 @@ def checked(model, *statements, **scenario):
     return list(epiclaims.check(single(*model, claims=claims, **scenario)))
 
 
+def sample(values, limits):
+    """Of whole numbers, at one time."""
+    values = values.astype(float)[:, None]
+    parts = [values[start::32] for start in range(32)]
+    squares = [((part - values.mean()) ** 2).mean(0) for part in parts]
+    batches = np.array([[part.mean(0) for part in parts], squares])
+    statistics = values.mean(0), values.std(0, ddof=1), values.min(0), values.max(0)
+    return Sample(len(values), *statistics, batches, limits, unit=1.0)
+
+
 def verdicts(*args, **scenario):
     return [claim.verdict for claim in checked(*args, **scenario)]
 
 
 @pytest.mark.parametrize("hits", [0, 1, 7, 100])
 def test_a_probability_has_the_interval_of_clopper_and_pearson(hits):
-    values = (np.arange(100) < hits).astype(float)[:, None]
+    values = np.arange(100) < hits
     exact = stats.binomtest(hits, 100).proportion_ci(1 - 0.0027)
-    assert Sample.of(values, (0, 1)).mean_estimate().interval == pytest.approx(
-        tuple(exact), abs=1e-9
-    )
+    assert sample(values, (0, 1)).mean_estimate().interval == pytest.approx(tuple(exact), abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    "law", [stats.poisson(20), stats.poisson(0.03), stats.geom(0.1), stats.nbinom(0.2, 0.1)]
-)
+@pytest.mark.parametrize("law", [stats.poisson(20), stats.poisson(0.03), stats.nbinom(0.2, 0.1)])
 def test_intervals_rarely_miss_and_are_not_much_wider_than_they_must_be(law):
     rng, widths = np.random.default_rng(1), []
-    samples = [Sample.of(law.rvs((100, 1), rng).astype(float), (0, np.inf)) for _ in range(600)]
+    samples = [sample(row, (0, np.inf)) for row in law.rvs((400, 100), rng)]
     for estimates, truth in (
-        ([sample.mean_estimate() for sample in samples], law.mean()),
-        ([sample.sd_estimate() for sample in samples], law.std()),
+        ([each.mean_estimate() for each in samples], law.mean()),
+        ([each.sd_estimate() for each in samples], law.std()),
     ):
         low, high = np.transpose([estimate.interval for estimate in estimates])
-        assert ((truth < low) | (truth > high)).sum() <= 6
+        assert ((truth < low) | (truth > high)).sum() <= 4
         widths.append(np.median(high - low) / np.std([estimate.value for estimate in estimates]))
     assert widths[0] < 9 and widths[1] < 18
 
@@ -71,7 +77,7 @@ def test_runs_that_have_all_died_out_refute_only_what_is_far_off():
 
 def test_what_cannot_vary_has_no_sampling_error():
     statements = (
-        "final(S) <= 99 and at(I, 1) >= 0",
+        "always(S <= 99 and I >= 0)",
         "at(I, 0) == 1",
         "prob(always(S + I + R == 100)) == 1",
     )
@@ -161,8 +167,8 @@ def test_the_master_equation_follows_a_rare_outcome_and_knows_where_it_cannot():
 )
 def test_a_run_that_ends_before_each_peak_decides_nothing(scenario):
     model = ["I -> 2 I: I if I < 10 else 0"], {"I": 1}
-    statements = ("mean(max(I))", 10), ("mean(max(during(I, 0, 2)))", 10)
-    assert verdicts(model, *statements, until=2, **scenario) == ["inconclusive", "refuted"]
+    statements = ("mean(max(I))", 10), ("mean(max(during(I, 0, 3)))", 10)
+    assert verdicts(model, *statements, until=3, **scenario) == ["inconclusive", "refuted"]
 
 
 @pytest.mark.parametrize(

@@ -38,19 +38,6 @@ class Sample:
     unit: float = 0.0
     """The least by which two runs can differ: 1 for counts. It is infinite if nothing tells."""
 
-    @classmethod
-    def of(cls, values: Floats, limits: Interval = (-np.inf, np.inf)) -> Sample:
-        """From values by (run, time)."""
-        mean, count = values.mean(axis=0), len(values)
-        parts = [values[start::BATCHES] for start in range(min(count, BATCHES))]
-        batches = [
-            [part.mean(axis=0) for part in parts],
-            [((p - mean) ** 2).mean(0) for p in parts],
-        ]
-        sd = values.std(axis=0, ddof=min(count - 1, 1))
-        ends, unit = (values.min(axis=0), values.max(axis=0)), float((values % 1 == 0).all())
-        return cls(count, mean, sd, *ends, np.array(batches), limits, unit)
-
     def mean_estimate(self) -> Estimate:
         from scipy.special import stdtrit
 

@@ -84,7 +84,7 @@ def _across_runs(
     if outcome.run.spec.vary:
         return read(long_enough(context, observables))
     earlier = [before_the_end(x, outcome.run.spec) for x in observables]
-    if all(earlier) and context.reading.solver_error:
+    if all(earlier) and context.reading.solver_error and not _explodes(outcome):
         if context.reading.longer > 1:
             outcome = outcome.longer(context.reading.longer)
         for x, early in zip(observables, filter(None, earlier), strict=True):
@@ -93,6 +93,16 @@ def _across_runs(
             if abs(whole.value - part.value) > max(whole.error, 1e-4 * abs(whole.value)):
                 context.log.cut_short[context.source] = None
     return with_bias(context, outcome, read)
+
+
+def _explodes(outcome: Outcome) -> bool:
+    """Whether the population has grown so much that a longer run could take far longer."""
+    model = outcome.run.model
+    rows = [
+        model.compartments[stages[0]] in model.individuals for stages in model.reported.values()
+    ]
+    sizes = outcome.columns["mean"][:, rows].sum(axis=1)
+    return bool(sizes[-1] > 30 * max(sizes[0], 1))
 
 
 @measure("extinction_time", methods=("master",))

@@ -13,7 +13,8 @@ CERTAIN = 1 + 1e-12
 
 
 class Fault(IntEnum):
-    NONE = 0
+    """What a kernel reports; 0 is no fault."""
+
     FLOW = 1  # its rate is impossible, or it takes more than there is
     GROWTH = 2
     PACE = 3
