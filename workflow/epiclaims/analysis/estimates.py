@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from statistics import NormalDist
 from typing import Any
 
@@ -236,6 +236,12 @@ class Estimate:
         return low, high
 
 
+@lru_cache(maxsize=1024)
+def exactly(value: float) -> Estimate:
+    """A number as it is written, which has only been rounded to binary."""
+    return Estimate.of(value, 4 * ROUNDING)
+
+
 def apply(operation: str, *operands: Any) -> Estimate:
     """An operator or function of estimates or numbers. A condition has `bounds` of 0 and 1."""
     args = [Estimate.of(operand, ROUNDING) for operand in operands]
@@ -257,36 +263,25 @@ def apply(operation: str, *operands: Any) -> Estimate:
 def difference(left: Estimate, right: Estimate) -> Estimate:
     """The gap between the two sides of a comparison.
 
-    Noise may be large beside them, as where they are what is left of a subtraction. A side within
-    its noise of 0 is then 0, and any other tie is no sign that the two are equal.
+    What is left of a subtraction may have more noise than the limit that it is held to, as in
+    `abs(S + I - N) < 1e-9`. Within its noise of 0 it is 0, and any other tie decides nothing.
     """
     gap = left - right
-    size = np.maximum(_size(left.values), _size(right.values))
-    if not (coarse := gap.noise > _COARSE * size).any():
-        return gap
-    sides = left.spread(len(size)), right.spread(len(size))
-    zeros = [coarse & (np.abs(side.values) <= side.noise) for side in sides]
-    left, right = (
-        replace(side, rows=side.rows - np.where(zero, side.values, 0.0), noise=side.noise * ~zero)
-        for side, zero in zip(sides, zeros, strict=True)
-    )
-    exact = left - right
-    unsure = (
-        (exact.noise > _COARSE * size)
-        & (np.abs(exact.values) <= exact.noise)
-        & ~zeros[0]
-        & ~zeros[1]
-    )
-    kept = np.where(zeros[0] & zeros[1], gap.noise, exact.noise * ~unsure)
-    doubt = exact.noise * unsure
-    return replace(exact, noise=kept).widened(doubt, doubt, CANCELLED)
+    for limit, other, sign in ((right, left, -1), (left, right, +1)):
+        is_written = limit.rows.size == 1 and 0 < limit.noise[0] <= 16 * ROUNDING * abs(limit.value)
+        if is_written and (coarse := other.noise > _COARSE * abs(limit.value)).any():
+            zero = coarse & (np.abs(other.values) <= other.noise)
+            doubt = gap.noise * (coarse & ~zero & (np.abs(gap.values) <= gap.noise))
+            rows = gap.rows + sign * np.where(zero, other.values, 0.0)
+            exact = replace(gap, rows=rows, noise=gap.noise * ~coarse)
+            return exact.widened(doubt, doubt, CANCELLED)
+    return gap
 
 
 def compare(operation: str, gap: Estimate, bounds: Interval | None = None) -> Estimate:
     """Whether `gap` stands in a relation to 0. Every verdict on a number is decided here."""
     value = evaluate.apply(operation, np.where(np.abs(gap.values) <= gap.noise, 0, gap.values), 0)
-    undefined = np.isnan(gap.values)
-    if gap.is_certain and bounds is None and not undefined.any():
+    if gap.is_certain and bounds is None and not np.isnan(gap.values).any():
         return Estimate(value)
     low, high = (np.where(np.abs(end) <= gap.noise, 0.0, end) for end in bounds or gap.bounds)
     surely, possibly = combine(operation, [(low, high), (0.0, 0.0)])

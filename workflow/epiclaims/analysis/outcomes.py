@@ -83,7 +83,8 @@ class Outcome:
         """Whether it is little work to go on for some times its length."""
         step = min(self.run.every, self.step or math.inf)
         spec = self.scenario.spec
-        is_cheap = self.is_single or (bool(spec.vary) and factor * spec.draws <= 80_000)
+        is_bounded = spec.traits.deterministic or self.run.model.keeps_individuals
+        is_cheap = self.is_single or (is_bounded and factor <= 8 and factor * spec.sample_size <= 80_000)
         return is_cheap and factor * self.run.until / step <= _MOST_STEPS
 
     def with_settings(self, **keys: Any) -> Outcome:
@@ -130,7 +131,8 @@ class Unstored(Outcome):
         self.scenario, self.point, self.run = run.origin, run.point, run
         self._fitted = original if run.spec.fit else None
         self._solved = solved
-        self.is_single = original.is_single if original else run.spec.traits.deterministic
+        is_drawn = bool(run.spec.vary) and original is not None and not original.is_single
+        self.is_single = run.spec.traits.deterministic and not is_drawn
 
     @cached_property
     def trajectory(self) -> Trajectory:

@@ -9,7 +9,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from epiclaims.analysis.conservation import conserved_terms, is_fixed_total, members_of
-from epiclaims.analysis.estimates import ROUNDING, Estimate, apply, compare, difference, truth
+from epiclaims.analysis.estimates import (
+    ROUNDING,
+    Estimate,
+    apply,
+    compare,
+    difference,
+    exactly,
+    truth,
+)
 from epiclaims.analysis.interpolation import interpolate
 from epiclaims.analysis.measures import solution
 from epiclaims.analysis.measures.registry import Measure, measure_of
@@ -136,7 +144,7 @@ class Context:
     def estimate(self, expr: Expr) -> Estimate:
         """With a column for each of `times`, or just one if it does not change."""
         if isinstance(expr, Number):
-            return Estimate.of(expr.value, ROUNDING)
+            return exactly(expr.value)
         if isinstance(expr, Name):
             return self._lookup(expr.name)
         if called := measure_of(expr):
@@ -279,7 +287,8 @@ class Context:
             return Estimate.of(sum(start[each] for each in members_of(name, model)), 4 * ROUNDING)
         if "->" in name:
             return own.estimate(model.rate_of(name))
-        if name in model.reported or name in model.compartments:
+        is_recorded = not outcome.is_single and name in model.totals and name in run.requests.observables
+        if is_recorded or name in model.reported or name in model.compartments:
             if outcome.is_single:
                 return solution.compartment(outcome, name, self.moments, self.reading.solver_error)
             mean = own.estimate(Call("mean", (Name(name),)))
@@ -299,7 +308,7 @@ class Context:
     def _parameter(self, name: str) -> Estimate:
         run = self.run
         if not self.in_time or name not in run.varying:
-            return Estimate.of(run.parameters[name], 4 * ROUNDING)
+            return exactly(run.parameters[name])
         if run.triggers and not self.source.is_single:
             return self.estimate(Call("mean", (Name(name),)))
         return solution.parameter(self.source, name, self.moments or Moments.of(self.times))

@@ -251,6 +251,10 @@ def _at(context: Context, times: list[Floats], events: Floats) -> Context:
 
 def _followed(context: Context) -> Context:
     def longer(outcome: Outcome) -> Outcome:
+        if not outcome.scenario.spec.traits.deterministic:
+            totals = outcome.columns["mean"].sum(axis=1)
+            if totals[-1] > 30 * sum(outcome.run.initial):  # to go on could take for ever
+                outcome = outcome.with_settings(method="ode", dt=None)
         return outcome.longer(context.reading.longer)
 
     named = {

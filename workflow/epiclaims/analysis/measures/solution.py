@@ -92,7 +92,7 @@ def with_solver_error(
         return Estimate(values, size * np.where(times > 0, _ASSUMED_NOISE, ROUNDING))
     least = _LEAST_NOISE * np.minimum(size, swing) * (times > 0) + 32 * ROUNDING * size
     error = np.nan_to_num(np.abs(values - coarse)) + least
-    noise = np.minimum(error, _MOST_NOISE * size)
+    noise = np.minimum(error, _MOST_NOISE * size + 1e-12 * np.nan_to_num(swing, posinf=0.0))
     return Estimate(values, noise).widened(error - noise, error - noise, SENSITIVE)
 
 
