@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import pytest
 import yaml
 from pytest import approx
@@ -22,6 +23,13 @@ aged:
   stages: {I: 3}
   parameters: {C: [[2, 1], [1, 1]], q: 0.2, gamma: 0.2}
   flows: [S -> I: q * S * (C @ (I / N)), I -> R: gamma * I]
+treated:
+  compartments: [S, I, R]
+  flows: [I -> R: 0.2 * (I > 0)]
+lockdown:
+  compartments: [S, I, R]
+  parameters: {beta: {times: [0, 20], values: [0.5, 0.2]}}
+  flows: [S -> I: beta * S * I / N, I -> R: I / 4]
 lorenz:
   equations: {x: 10 * (y - x), y: x * (28 - z) - y, z: x * y - 8 / 3 * z}
 """
@@ -37,6 +45,8 @@ SCENARIOS = {
     "si": SIR | {"model": "si", "until": 2000},
     "sis": SIR | {"model": "sis", "parameters": {"beta": 0.3, "gamma": 0.1}, "until": 500},
     "nation": SIR | {"parameters": {"beta": 0.125}, "initial": {"S": 1.4e9, "I": 1}},
+    "treated": SIR | {"model": "treated"},
+    "lockdown": SIR | {"model": "lockdown", "until": 40},
     "vital": SIR | {"model": "vital"},
     "aged": SIR | {"model": "aged", "initial": {"S": [400, 600], "I": {"adult": 1}}},
     "trigger": SIR | {"events": [{"when": "I > 50", "set": {"beta": 0.2}, "once": True}]},
@@ -71,6 +81,8 @@ TRUE = {
         "max(abs(S + I + R - N)) < 1e-9",
         "argmax(I) == 0",
     ],
+    "treated": ["ever(I == 0) and always(I >= 0)", "abs(argmax(R) - 5) < 1e-4"],
+    "lockdown": ["crossing(Reff(), 1) == 20", "min(R0()) == 0.8"],
     "vital": ["endemic(S) / N == (gamma + mu) / beta"],
     "aged": ["always(S + I + R == 1001)", "final(R[child]) / N[child] > final(R) / N"],
     "trigger": ["max(I) == 50", "not ever(I > 50)", "crossing(R0(), 1) == argmax(I)"],
@@ -135,6 +147,25 @@ def test_chaos_leaves_a_late_value_in_doubt():
     )
     early, late = check(SIR | chaos | {"until": 60}, *claims)
     assert (early.verdict, late.verdict) == ("refuted", "inconclusive")
+
+
+def test_a_chaotic_map_is_not_refuted_by_its_own_rounding():
+    start = {"S": 0.875, "I": 0.125}
+    flows = {"S -> I": "4 * I * (1 - I)", "I -> S": "I"}
+    model = {"compartments": [*start], "flows": [{k: v} for k, v in flows.items()]}
+    with mpmath.workdps(80):
+        exact = float(mpmath.sin(2**80 * mpmath.asin(mpmath.sqrt(start["I"]))) ** 2)
+    scenario = {"model": "m", "method": "difference", "initial": start, "until": 80}
+    claim = {
+        "id": "c",
+        "says": "So.",
+        "scenario": "s",
+        "measure": "final(I)",
+        "equals": f"{exact:.4f}",
+    }
+    content = {"models": {"m": model}, "scenarios": {"s": scenario}, "claims": [claim]}
+    (found,) = epiclaims.check(study_of(content))
+    assert (found.verdict, "digits" in found.note) == ("confirmed", True)
 
 
 def test_across_looks_between_the_points_of_a_sweep():

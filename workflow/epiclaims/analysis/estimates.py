@@ -188,17 +188,18 @@ class Estimate:
         core = self.core and (snap(self.core[0]), snap(self.core[1]))
         return Estimate(snap(self.rows), self.noise, core, self.causes)
 
-    def off_its_limit(self) -> Estimate:
+    def off_its_limit(self, times: Floats) -> Estimate:
         """A series that tends to 0 never gets there, however far below its noise it falls."""
-        (clear,) = np.nonzero(~(np.abs(self.values) <= self.noise))
-        if not len(clear) or (last := clear[-1]) == len(self.values) - 1:
+        size = np.abs(self.values)
+        (clear,) = np.nonzero(~(size <= self.noise))
+        if not len(clear) or (last := clear[-1]) == len(size) - 1:
             return self
-        if not abs(self.values[last]) <= max(GRADUAL * self.noise[last], 1e-270):
+        far = ~(size[: last + 1] <= max(GRADUAL * self.noise[last], 1e-270))
+        first = int(np.append(True, far).nonzero()[0][-1])
+        is_slow = times[last + 1] - times[first] > 1e-4 * times[last]
+        if not is_slow or len({*np.sign(self.values[clear[clear >= first]])}) > 1:
             return self
-        near = clear[np.abs(self.values[clear]) <= GRADUAL * self.noise[last]]
-        if len(set(np.sign(self.values[near[near > last // 2]]))) > 1:  # it swings about 0
-            return self
-        tail = np.arange(len(self.values)) > last
+        tail = np.arange(len(size)) > last
         least = math.copysign(math.ulp(0.0), self.values[last])
         return Estimate(np.where(tail, least, self.values), np.where(tail, 0.0, self.noise))
 

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from epiclaims import engines
+from epiclaims.analysis.conservation import is_conserved
 from epiclaims.engines.solution import Solution, Table
 from epiclaims.errors import InputError, Place, Undefined, suggest
 from epiclaims.model.run import Floats, Run
@@ -83,8 +84,11 @@ class Outcome:
         """Whether it is little work to go on for some times its length."""
         step = min(self.run.every, self.step or math.inf)
         spec = self.scenario.spec
-        is_bounded = spec.traits.deterministic or self.run.model.keeps_individuals
-        is_cheap = self.is_single or (is_bounded and factor <= 8 and factor * spec.sample_size <= 80_000)
+        individuals = dict.fromkeys(self.run.model.individuals, 1.0)
+        is_bounded = spec.traits.deterministic or is_conserved(individuals, self.scenario)
+        is_cheap = self.is_single or (
+            is_bounded and factor <= 8 and factor * spec.sample_size <= 80_000
+        )
         return is_cheap and factor * self.run.until / step <= _MOST_STEPS
 
     def with_settings(self, **keys: Any) -> Outcome:

@@ -75,7 +75,6 @@ def _first(probe: Probe, name: str, true: Estimate, at: Elsewhere | None, quick:
     if at and quick and between and possibly == surely < len(swept):
         with suppress(Undefined, InputError):
             return _bisected(probe.outcomes[found], name, swept[found - 1], swept[found], at)
-        between = False
     if possibly == surely < len(swept) and not between:
         return value
     earliest = ends[possibly]

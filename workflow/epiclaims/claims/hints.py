@@ -20,7 +20,7 @@ from epiclaims.claims.trial import Trial, attempt
 from epiclaims.model.expressions import Call, Expr, Name, Number, Op, names, show, walk
 from epiclaims.model.values import literal
 
-_SECONDS = 4.0  # of processor time, after which no further slip is tried
+_SECONDS = 2.5  # of processor time, after which no further slip is tried
 _MOST_RUNS = 30  # of a claim, for the slips that solve each again
 _MOST_TRIED = 24  # compartments, inputs or points of a sweep
 _TIMES = ("argmax", "argmin", "first", "crossing")

@@ -19,6 +19,8 @@ from epiclaims.claims.trial import Trial, attempt
 from epiclaims.model.expressions import names
 from epiclaims.study.claim_schema import Verdict
 
+_DIGITS, _PRECISE_STEPS = 200, 600  # the logistic map loses a third of a digit in each step
+
 
 class Ruling(NamedTuple):
     trial: Trial
@@ -77,6 +79,23 @@ def _as_stored(ruling: Ruling) -> Ruling | None:
         low, high = (shown(trial, Estimate(end)) for end in trial.measured.interval)
         return Ruling(stored, "confirmed", [f"{note}may be anything from {low} to {high}"])
     return Ruling(stored, "confirmed", [f"{note}is {shown(trial)}"])
+
+
+def _with_more_digits(ruling: Ruling) -> Ruling | None:
+    """A chaotic map makes rounding grow until no digit is right."""
+    trial, outcomes = ruling.trial, ruling.trial.check.outcomes
+    maps = [
+        o for o in outcomes if o.is_single and o.run.spec.traits.is_map and not o.run.spec.digits
+    ]
+    if ruling.verdict != "refuted" or not 0 < sum(o.run.until for o in maps) <= _PRECISE_STEPS:
+        return None
+    precise = attempt(
+        trial.check, trial.reading, lambda o: o.with_settings(digits=_DIGITS) if o in maps else o
+    )
+    if precise is None or precise.verdict != "confirmed":
+        return None
+    note = f"rounding spoils the table, so this was found with 'digits: {_DIGITS}'"
+    return Ruling(precise, "confirmed", [note])
 
 
 def _followed_further(ruling: Ruling) -> Ruling | None:
@@ -157,6 +176,7 @@ def _numbers(trial: Trial) -> list[Estimate]:
 _RULES: tuple[Callable[[Ruling], Ruling | None], ...] = (
     _with_finer_output,
     _as_stored,
+    _with_more_digits,
     _followed_further,
     _within_rounding,
     _by_convention,

@@ -252,7 +252,7 @@ class Context:
         """At many times, any one may decide a claim: so the bounds must hold at all at once."""
         gap = self._conserved(Op("-", expr.args)) or difference(*map(self.estimate, expr.args))
         if gap.is_certain:
-            return compare(op, gap.off_its_limit())
+            return compare(op, gap.off_its_limit(self.times) if gap.rows.size > 1 else gap)
         found = compare(op, gap, gap.band())
         if found.is_certain or np.isnan(gap.values).any() or not self._is_of_runs(expr):
             return found
@@ -287,7 +287,9 @@ class Context:
             return Estimate.of(sum(start[each] for each in members_of(name, model)), 4 * ROUNDING)
         if "->" in name:
             return own.estimate(model.rate_of(name))
-        is_recorded = not outcome.is_single and name in model.totals and name in run.requests.observables
+        is_recorded = (
+            not outcome.is_single and name in model.totals and name in run.requests.observables
+        )
         if is_recorded or name in model.reported or name in model.compartments:
             if outcome.is_single:
                 return solution.compartment(outcome, name, self.moments, self.reading.solver_error)

@@ -70,9 +70,11 @@ class Extreme:
             best = first
         else:
             best = first + int(values[first : last + 1].argmax())
-        is_long = times[last] - times[first] > 1e-3 * times[last]
-        if first and is_long and values[best] - values[first - 1] < GRADUAL * noise:
-            return Estimate(times[best]).within(times[first], times[last], LEVEL)
+        if first and times[last] - times[first] > 1e-3 * times[last]:
+            gap = (series - series[best])[: last + 1]
+            if gap.off_its_limit(times) is not gap:
+                return Estimate(times[best]).within(times[first], times[last], LEVEL)
+            best = first
         blur = 0.0
         if self.scan.continuous and first > 0 and last < len(times) - 1:  # a peak is flat on top
             sides = [first - 1, last + 1]
@@ -138,7 +140,7 @@ def is_blurred(condition: Scan) -> NDArray[np.bool_]:
 def reaching(found: Scan) -> Estimate:
     """When a series first comes to 0 from the side that it starts on."""
     gap, times = found.read(), found.times
-    gap = gap.off_its_limit().snapped() if gap.is_certain else gap.snapped()
+    gap = gap.off_its_limit(times).snapped() if gap.is_certain else gap.snapped()
     gap = -gap if gap.values[0] < 0 else gap
 
     def root(values: Floats) -> float:
@@ -150,7 +152,7 @@ def reaching(found: Scan) -> Estimate:
         return float(times[after - 1] + share * (times[after] - times[after - 1]))
 
     time = root(gap.values)
-    noise = ROUNDING * time if math.isfinite(time) else 0.0
+    noise = 1e-11 * time if math.isfinite(time) else 0.0
     if times[0] < time < math.inf:
         after = int((gap.values <= 0).argmax())
         slope = gap.values[after - 1] / max(time - times[after - 1], 1e-300)

@@ -10,10 +10,17 @@ from epiclaims.analysis.interpolation import GRID
 from epiclaims.analysis.measures.context import Context
 from epiclaims.analysis.measures.extremes import extreme, heads_for_a_change, is_blurred, reaching
 from epiclaims.analysis.measures.registry import measure, measure_of
-from epiclaims.analysis.measures.scan import Scan, as_series, scan, window_of, with_numbers
+from epiclaims.analysis.measures.scan import (
+    Scan,
+    as_series,
+    keeps_to_rows,
+    scan,
+    window_of,
+    with_numbers,
+)
 from epiclaims.analysis.measures.solution import with_rounding, with_solver_error
 from epiclaims.errors import Undefined
-from epiclaims.model.expressions import Call, Expr, Name, Number, Op, children, names, show, walk
+from epiclaims.model.expressions import Call, Expr, Name, Op, children, names, show, walk
 from epiclaims.model.run import Floats
 
 NEVER = "∞ means that it does not happen by the end of the run; raise 'until' to look further"
@@ -32,12 +39,16 @@ def at(context: Context, x: Expr, time: Expr) -> Estimate:
     runs = [outcome.run for outcome in context.outcomes]
     start = 0.0 if all(outcome.is_single for outcome in context.outcomes) else runs[0].times[0]
     moment = _rounded_to(wanted.value, runs[0].times)
+    if not math.isfinite(moment):
+        raise Undefined(f"{show(time)} gives no time within the run")
     if not start <= moment <= window.end:
         fix = "; raise 'until'" * (moment > window.end and not window.chosen)
         raise Undefined(f"{moment:g} is outside the times from {start:g} to {window.end:g}{fix}")
     if any(run.spec.traits.clock == "unit" for run in runs) and moment % 1:
         raise Undefined(f"the model takes steps of 1, so it has no value at {moment:g}")
-    if context.reading.stored_only and not isinstance(time, Number):
+    if (context.reading.stored_only or keeps_to_rows(context, x)) and any(
+        map(measure_of, walk(time))
+    ):
         moment = runs[0].times[np.abs(runs[0].times - moment).argmin()]
     found = context.at(moment).estimate(x)
     if wanted.is_certain and wanted.noise[0] <= 1e-12 * moment:

@@ -113,7 +113,7 @@ def scan(context: Context, expr: Expr, follow: bool = False, rows: bool = False)
         context = _followed(context)
         window = window_of(context, expr)
     sources = _sources(context, expr)
-    if not (rows or _keeps_to_rows(context, expr)):
+    if not (rows or keeps_to_rows(context, expr)):
         context.log.between_rows = True
         if not context.reading.stored_only:
             if all(outcome.is_single for outcome in sources):
@@ -219,7 +219,10 @@ def _along_trajectories(
         found.append(path.samples(series, start, end)[0])
         for gap in [as_series(context, gap) for gap in gaps] if callable(series) else ():
             roots = path.roots(gap, start, end)
-            found += [path.samples(gap, start, end)[0], roots, roots * (1 + 1e-12)]
+            found += [
+                path.samples(gap, start, end)[0],
+                np.outer(roots, [1 - 1e-12, 1, 1 + 1e-12]).ravel(),
+            ]
     times = np.unique(np.concatenate(found).clip(start, end))
     # A condition may be met only strictly between two of its roots.
     middles = [(times[1:] + times[:-1]) / 2] if gaps else []
@@ -281,7 +284,7 @@ def _sources(context: Context, expr: Expr) -> list[Outcome]:
     return list(dict.fromkeys(filter(None, owners))) or context.outcomes or [context.source]
 
 
-def _keeps_to_rows(context: Context, expr: Expr) -> bool:
+def keeps_to_rows(context: Context, expr: Expr) -> bool:
     """Whether it holds a series, such as `previous`, that exists only at the output times."""
     calls = filter(None, (measure_of(node) for _, node in _nodes(context, expr)))
     return any(c.series is True and not c.anytime and "series" in c.kinds for c in calls)

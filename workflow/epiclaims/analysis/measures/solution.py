@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -63,8 +64,9 @@ def compartment(outcome: Outcome, name: str, moments: Moments | None, measured: 
         values = outcome.columns["value"][rows, list(run.model.reported).index(name)]
     else:
         values = moments.read(lambda *when: outcome.trajectory.evaluate(series, *when))
-    if measured and (np.abs(values[moments.times > 0]) < _UNDERFLOW).any():
-        values = np.where(_has_underflowed(outcome, name, moments, values), _TINY, values)
+    if measured and (lost := (moments.times > 0) & (values == 0)).any():
+        lost &= moments.times > _dwindles_from(outcome, name, moments.times.max())
+        values = np.where(lost, math.ulp(0.0) if outcome.step else _TINY, values)
     if run.spec.traits.clock != "continuous":
         return with_rounding(values, moments.times, outcome)
     if not measured:
@@ -92,18 +94,17 @@ def with_solver_error(
         return Estimate(values, size * np.where(times > 0, _ASSUMED_NOISE, ROUNDING))
     least = _LEAST_NOISE * np.minimum(size, swing) * (times > 0) + 32 * ROUNDING * size
     error = np.nan_to_num(np.abs(values - coarse)) + least
-    noise = np.minimum(error, _MOST_NOISE * size + 1e-12 * np.nan_to_num(swing, posinf=0.0))
+    noise = np.minimum(error, _MOST_NOISE * size + 1e-9 * np.nan_to_num(swing, posinf=0.0))
     return Estimate(values, noise).widened(error - noise, error - noise, SENSITIVE)
 
 
-def _has_underflowed(outcome: Outcome, name: str, moments: Moments, values: Floats) -> Any:
-    """Where a compartment has dwindled out of the range of floats. It is not 0 there."""
+def _dwindles_from(outcome: Outcome, name: str, end: float) -> float:
+    """When a compartment begins to fall out of the range of floats. It is not 0 after that."""
     path = outcome.trajectory
-    times = path.times[path.times <= moments.times.max()]
+    times = path.times[path.times <= end]
     steps = path.evaluate(Name(name), times)
     (dwindling,) = np.nonzero((steps[1:] > 0) & (steps[1:] < np.minimum(steps[:-1], 1e-200)))
-    since = times[dwindling[0]] if len(dwindling) else np.inf
-    return (moments.times > since) & (np.abs(values) < _UNDERFLOW)
+    return float(times[dwindling[0]]) if len(dwindling) else math.inf
 
 
 def parameter(outcome: Outcome, name: str, moments: Moments) -> Estimate:
