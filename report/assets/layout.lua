@@ -107,11 +107,12 @@ end
 local function shares(grid)
   local rows, found, formulas = rows_of(grid), {}, false
   for column = 1, #grid.colspecs do
-    local longest, total, formula = 0, 0, false
+    local longest, total, formula, verdict = 0, 0, false, false
     for _, row in ipairs(rows) do
       local cell = row.cells[column].contents:walk({
         Span = function(span)
           formula = formula or span.classes[1] == "formula"
+          verdict = verdict or span.classes[1] == "verdict"
         end,
         Link = function(link)
           return link.classes[1] == "square" and pandoc.Str("███") or nil
@@ -124,7 +125,8 @@ local function shares(grid)
       longest, total = math.max(longest, length), total + length
     end
     local typical = (longest + total / #rows) / 2
-    found[column] = longest <= NARROW and 0 or typical ^ 0.6 * (formula and 1.3 or 1)
+    local narrow = longest <= NARROW or (verdict and column == #grid.colspecs)
+    found[column] = narrow and 0 or typical ^ 0.6 * (formula and 1.3 or 1)
     formulas = formulas or formula
   end
   return found, formulas

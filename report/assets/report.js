@@ -175,7 +175,7 @@ function followContents(nav) {
 
 // Whatever scrolls sideways must be reachable by keyboard.
 function focusWideBlocks() {
-  for (const block of document.querySelectorAll('.sheet, .listing, math[display="block"]')) {
+  for (const block of document.querySelectorAll('.sheet, .listing, .fraction, math[display="block"]')) {
     if (block.scrollWidth > block.clientWidth) block.tabIndex = 0;
   }
 }

@@ -112,11 +112,11 @@
   show math.equation: math.display
   body
 })))
-#let fraction(body) = box({
+#let fraction(body) = {
   set text(0.95em, top-edge: "bounds", bottom-edge: "bounds")
   show math.equation: math.display
   body
-})
+}
 #let code(body) = text(font: mono, size: 0.82em, body)
 #let listing(body) = block(inset: (left: 1em), par(justify: false, code(body)))
 #let small(body) = text(9.2pt, body)
@@ -129,7 +129,7 @@
   inset: (x: 9pt, y: 8pt),
   fill: colour.lighten(93%),
   radius: 2pt,
-  text(9.6pt, body),
+  text(9.6pt, hyphenate: false, body),
 )
 #let note = panel.with(grey)
 #let changes = panel.with(colours.if-confirmed)

@@ -23,6 +23,7 @@ scenarios:
   base: &base {model: aged, method: ode, initial: {S: [90, 90], I: [10, 10]}, until: 20}
   fast: {<<: *base, parameters: {gamma: 0.5}}
   swept: {model: sir, method: ode, initial: {S: 99, I: 1}, until: 20, sweep: {beta: [1, 2]}}
+  ratio: {<<: *base, parameters: {gamma: 1 / days}, sweep: {days: [2, 4]}}
   drawn:
     {model: sir, method: ode, initial: {S: 99, I: 1}, until: 20, vary: {beta: {uniform: [1, 2]}}}
 """
@@ -75,3 +76,8 @@ def test_a_scenarios_own_value_is_pinned_unless_the_override_names_it(changed):
     assert [c.before for c in pinned_values(changed("gamma=0.25"), "fast")] == ["0.5"]
     assert pinned_values(changed("gamma=0.3"), "base") == []
     assert pinned_values(changed("s.fast.gamma=0.3"), "fast") == []
+
+
+def test_a_formula_that_carries_a_sweep_is_pinned(changed):
+    assert [c.before for c in pinned_values(changed("s.ratio.gamma=0.3"), "ratio")] == ["1 / days"]
+    assert pinned_values(changed("s.ratio.gamma=2 / days"), "ratio") == []

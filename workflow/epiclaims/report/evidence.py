@@ -203,7 +203,7 @@ def sentence(text: str) -> str:
 
 def _typeset(text: str) -> str:
     """`beta = 1e-6` as β = 10⁻⁶."""
-    text = re.sub(r"\b\w+(?= = )", lambda name: wording.symbol(name[0]), text)
+    text = re.sub(r"(?<!')\b\w+\b(?!')", lambda name: wording.symbol(name[0]), text)
     return _E_NOTATION.sub(lambda number: wording.number(float(number[0])), text)
 
 

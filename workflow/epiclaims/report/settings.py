@@ -55,7 +55,7 @@ def _scenarios(report: StudyReport, own: dict[str, list[str]], anchor: str) -> s
                 md.escape(", ".join(method)),
                 md.lines(*own[name]),
                 md.lines(*start) if len(start) <= _FEW_DIFFERENCES else ", ".join(start),
-                md.escape(f"{_formula(spec.until)} {unit}".strip().replace(" ", _NBSP)),
+                md.escape(f"{_formula(spec.until)} {unit}".strip()),
             ]
         )
     header = ["Scenario", "Method", "Its own parameters", "Start", "Until"]
@@ -284,8 +284,9 @@ def _for_groups(value: Any, groups: list[str]) -> list[str]:
 
 
 def _assignment(name: str, value: Value) -> str:
-    link = " is " if isinstance(value, FileSpec | SeriesSpec) else f"{_NBSP}\\={_NBSP}"
-    return _symbol(name) + link + _cell(value)
+    if isinstance(value, FileSpec | SeriesSpec):
+        return f"{_symbol(name)} is {_cell(value)}"
+    return md.maths(f"{symbol(name)} =") + _NBSP + _cell(value)
 
 
 def _symbol(name: str) -> str:

@@ -29,10 +29,10 @@ def title(studies: Sequence[Study]) -> str:
     settings = list(dict.fromkeys(map(_setting, changes)))
     if not settings:
         return ""
-    if len(text := wording.listed(settings)) <= _SHORT:
-        return f"What if {text}?"
     names = list(dict.fromkeys(wording.symbol(change.name) for change in changes))
-    return f"What if {wording.listed(names)} {'were' if len(names) > 1 else 'is'} changed?"
+    if len(text := wording.listed(settings)) <= _SHORT and len(settings) == len(names):
+        return f"What if {text}?"
+    return f"What if {wording.listed(names)} {'are' if len(names) > 1 else 'is'} changed?"
 
 
 def opening(outlines: Sequence[Outline]) -> str:
@@ -104,7 +104,7 @@ def _changes(outline: Outline, named: bool) -> list[str]:
             if len(scenarios) > _FEW_SCENARIOS:
                 where = md.plural(len(scenarios), "scenario")
             everywhere = len(scenarios) == len(report.study.spec.scenarios)
-            clause = md.escape(before) + f" in {where}" * (not everywhere)
+            clause = md.escape(evidence.readable(before)) + f" in {where}" * (not everywhere)
             clauses.append(clause + md.escape(f" ({note})") * bool(note))
         study = f"{outline.link}\\: " * named
         items.append(f"{study}**{md.escape(setting)}**, in place of {'; of '.join(clauses)}\\.")
@@ -121,6 +121,9 @@ def _moved(outlines: Sequence[Outline]) -> list[str]:
                 if before != after:
                     unit = outline.report.unit(entry.claim)
                     text = md.escape(wording.capital(evidence.readable(label)))
+                    scenarios = outline.report.study.spec.scenarios
+                    if len(scenarios) > 1 and (where := scenarios[entry.claim.scenarios[0]].title):
+                        text += f", in *{md.escape(where)}*"
                     text += f"\\: **{md.escape(f'{before} → {after} {unit}'.strip())}**"
                     text += f" \\({md.link(f'claim {entry.number}', entry.anchor)}\\)"
                     turned = evidence.outcome(entry.claim) == "no longer holds"

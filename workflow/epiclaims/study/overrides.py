@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -78,7 +79,8 @@ def pinned_values(study: Study, scenario: str) -> list[Change]:
     """The changes that have wiped out what set a scenario apart from its model's first one.
 
     A scenario `slow` with its own β is about that β, so its claims say nothing of the β that an
-    override gives every scenario. An override that names only this scenario is taken as meant.
+    override gives every scenario. An override that names only this scenario is taken as meant,
+    unless it replaces a formula such as γ = β/σ, and so leaves a sweep of σ without effect.
     """
     baseline, pinned = study.baseline, []
     if baseline is None:
@@ -87,13 +89,17 @@ def pinned_values(study: Study, scenario: str) -> list[Change]:
     own = scenarios[scenario]
     for change in study.changes:
         name = change.name
-        if change.scenario != scenario or name not in own.parameters or change.note:
+        if change.scenario != scenario or change.note:
             continue
-        peers = (n for n, s in scenarios.items() if s.model == own.model)
-        first = next(n for n in peers if name in _parameters(baseline, n))
-        usual, now = (as_text(_parameters(s, first)[name]) for s in (baseline, study))
-        if not _same(usual, change.before) and _same(now, change.after):
+        before, after = (set(re.findall(r"\w+", text)) for text in (change.before, change.after))
+        if (before - after) & own.sweep.keys():
             pinned.append(change)
+        elif name in own.parameters:
+            peers = (n for n, s in scenarios.items() if s.model == own.model)
+            first = next(n for n in peers if name in _parameters(baseline, n))
+            usual, now = _parameters(baseline, first)[name], _values(study, first)[name]
+            if not _same(as_text(usual), change.before) and _same(as_text(now), change.after):
+                pinned.append(change)
     return pinned
 
 
