@@ -44,3 +44,20 @@ def test_a_document_reproduces(name):
 def test_every_refuted_claim_has_a_reason_and_a_correction(name):
     refuted = [claim for claim in read_study(name).spec.claims if claim.expect == "refuted"]
     assert [claim.id for claim in refuted if not (claim.reason and claim.correction)] == []
+
+
+def test_a_what_if_on_bangu_moves_the_days_and_not_the_theory():
+    claims = {c.id: c for c in epiclaims.check(epiclaims.load("bangu", {"beta": 0.03}))}
+    day = claims["saturation-day"]
+    assert (day.baseline.computed, day.computed, day.verdict) == (178, 119, "refuted")
+    assert claims["fig3b-100"].pinned
+    for name in ("never-cross", "slow-at-threshold", "flat-sigma", "three-regimes"):
+        assert claims[name].verdict == "confirmed"
+
+
+def test_a_misprint_in_the_lesson_would_break_its_total(tmp_path):
+    text = read_study("si-lesson").path.read_text(encoding="utf-8")
+    misprinted = text.replace("dI/dt: beta * S * I\n", "dI/dt: 2 * beta * S * I\n")
+    (tmp_path / "lesson.yaml").write_text(misprinted, encoding="utf-8")
+    verdicts = {c.id: c.verdict for c in epiclaims.check(epiclaims.load(tmp_path / "lesson.yaml"))}
+    assert verdicts["constant-total"] == "refuted"

@@ -212,10 +212,10 @@ claims:
     says: With the step of her equation 6, no probability can exceed 1, whatever the state.
     scenario: triangle
     values:
-      infection: {across: max, measure: "step * at((S -> I), 0)",
+      infection: {across: max, measure: "step * at(S -> I, 0)",
         label: the greatest chance of an infection}
-      recovery: {across: max, measure: "step * at((I -> R), 0)", label: that of a recovery}
-      waning: {across: max, measure: "step * at((R -> S), 0)", label: that of a loss of immunity}
+      recovery: {across: max, measure: "step * at(I -> R, 0)", label: that of a recovery}
+      waning: {across: max, measure: "step * at(R -> S, 0)", label: that of a loss of immunity}
     holds: max(infection, recovery, waning) <= 1
 
   - id: equilibrium-fractions
