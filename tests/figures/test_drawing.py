@@ -135,6 +135,13 @@ def test_a_style_sheet_sets_size_type_lines_and_colours(build, tmp_path):
     assert Image.open(draw(built.results, "f", sheet)[1]).width == 1020
 
 
+def test_a_style_sheet_does_not_lay_a_figure_out_again(build, tmp_path):
+    (sheet := tmp_path / "s.mplstyle").write_text("figure.autolayout: True\n")
+    built = build(study())
+    plain = built.files()[1].read_bytes()
+    assert draw(built.results, "f", sheet)[1].read_bytes() == plain
+
+
 def test_a_style_sheet_is_read_as_matplotlib_reads_it():
     assert read_style(STYLE_SHEET) == matplotlib.rc_params_from_file(STYLE_SHEET, True, False)
 

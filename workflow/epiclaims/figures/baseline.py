@@ -62,9 +62,9 @@ def add_baseline(chart: Chart, before: Chart, plan: Plan) -> None:
         first = faint[0].look if faint else Look()
         hues = {element.look.colour for element in lines}
         look = replace(first, colour=first.colour if len(hues) == 1 else GREY, dash=())
-        if not panel.keys:
+        if panel.keys.keys() <= panel.marks.keys():
             solid = next(e.look for e in panel.elements if e.role in _RESULTS)
-            panel.keys[f"With {settings_text(plan.changes)}"] = solid
+            panel.keys = {f"With {settings_text(plan.changes)}": solid} | panel.keys
         panel.keys[_name(plan, lines)] = replace(look, size=max(look.size, 3.5), opacity=_OPACITY)
         panel.keys |= {
             f"{name} (baseline)": replace(look, opacity=2 * _OPACITY)

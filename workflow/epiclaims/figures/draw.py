@@ -72,7 +72,7 @@ def _save(figure: Figure, *paths: Path) -> None:
 
 def _encoded(figure: Figure) -> tuple[bytes, bytes]:
     """SVG and PNG, with no date or version in them, so that every build gives the same bytes."""
-    figure.set_layout_engine(None)  # it is laid out already
+    figure.set_layout_engine("none")  # it is laid out already
     svg, png = io.StringIO(), io.BytesIO()
     metadata = {"Creator": "epiclaims", "Date": None, "Format": None, "Type": None}
     figure.savefig(svg, format="svg", metadata=metadata)

@@ -16,6 +16,13 @@ _MOST_OBSTACLES = 200
 _NO_RESULTS = ("mark", "baseline", "zero")
 
 
+def headroom(ax: Axes, panel: Panel) -> float:
+    """A map has no empty place, so a mark on its top edge is labelled in that of a title."""
+    low, high = ax.get_ylim()
+    at_top = any(mark.series and mark.y[0] > high - 0.03 * (high - low) for mark in panel.marked)
+    return 13.0 * bool(panel.scale and at_top and not panel.title)
+
+
 def label_panel(ax: Axes, panel: Panel) -> None:
     """To be called once the axes have their size."""
     font = font_of("legend.fontsize")
@@ -38,7 +45,11 @@ def label_panel(ax: Axes, panel: Panel) -> None:
             text = wrap(text, 0.8 * size[0], font)
             extent = text_width(text, font) + 1, text_height(text, font) - 1
             boxes = [box_at(*at, *extent) for at in _candidates(point, size, *extent)]
-            clear = [box for box in boxes if _is_clear(box, size, taken)]
+            clear = [
+                box
+                for box in boxes
+                if _is_clear(box, np.add(size, (0, headroom(ax, panel))), taken)
+            ]
             if not clear and panel.marks:  # the legend says what the mark is
                 continue
             taken.append(box := room.claim(clear or boxes))
@@ -89,7 +100,7 @@ def _in_points(ax: Axes, size: Floats, x: Floats, y: Floats) -> Floats:
 
 
 def _occupancy(ax: Axes, panel: Panel, size: Floats) -> Occupancy:
-    room = Occupancy((0, 0, size[0], size[1]))
+    room = Occupancy((0, 0, size[0], size[1] + headroom(ax, panel)))
     solid = [element for element in panel.elements if element.look.opacity == 1]
     for element in solid[:: len(solid) // _MOST_OBSTACLES + 1]:
         if element.cells is not None:

@@ -20,7 +20,7 @@ from epiclaims.errors import InputError
 from epiclaims.figures.artists import draw_panel, legend_handle
 from epiclaims.figures.axes import LARGEST, PrintedNumbers, set_limits, set_ticks, size_of
 from epiclaims.figures.chart import Chart, Look, Panel
-from epiclaims.figures.labels import label_panel
+from epiclaims.figures.labels import headroom, label_panel
 from epiclaims.figures.text import font_of, literal, text_height, text_width, wrap
 
 # Lengths are in points.
@@ -135,8 +135,8 @@ def _draw(chart: Chart, axes: Sequence[Axes], sizes: Sequence[tuple[float, float
         label = panel.scale.label if panel.scale else ""
         if mesh := draw_panel(ax, panel, norms[label]):
             meshes.setdefault(label, {})[ax] = mesh
-        if panel.title:
-            ax.set_title(literal(_fitted(panel.title, width + 8, "title")), pad=pad)
+        if panel.title or headroom(ax, panel):
+            ax.set_title(literal(_fitted(panel.title or " ", width + 8, "title")), pad=pad)
         if legend:
             ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), **legend)
         if chart.bare:

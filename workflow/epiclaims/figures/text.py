@@ -50,7 +50,7 @@ def wrap(text: str, width: float, font: FontProperties, most: int = 3) -> str:
     text = printable(text[:_LONGEST])
     if text_width(text, font) <= width:
         return text
-    if text.endswith(")") and " (" in text and most > 1:  # a unit gets the second line
+    if text.endswith(")") and " (" in text[4:] and most > 1:  # a unit gets the second line
         two = "\n(".join(text.rsplit(" (", 1))
         if text_width(two, font) <= width:
             return two
