@@ -65,7 +65,7 @@ def test_stages_series_and_ageing_stay_compact(method):
 
 
 def test_values_of_every_form_and_events_are_tabled(tmp_path):
-    (tmp_path / "contacts.csv").write_text("2.5,1\n1,3.5\n")
+    (tmp_path / "contacts.csv").write_text("2.5,1\n1,3.50000000000001\n")
     flows = [{"S -> I": "b * u * S * (C @ I)"}, {"I -> S": "g * I"}]
     parameters = {"C": {"file": "contacts.csv"}, "b": {"times": [0, 9], "values": [1, "0.50"]}}
     events = [

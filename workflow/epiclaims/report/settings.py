@@ -25,8 +25,8 @@ _MOST_COLUMNS = 8
 _MOST_ROWS = 24
 _SHORT = 16  # characters of a value that can share its line with other parameters
 _NBSP = "\u00a0"
-_SCIENTIFIC = re.compile(r"([0-9]\.[0-9]+)(e[+-]?[0-9]{1,2})")
-_AS_WRITTEN = re.compile(r"[0-9]{1,3}\.[0-9]+|.*%")
+_SCIENTIFIC = re.compile(r"([0-9]\.[0-9]{1,9})(e[+-]?[0-9]{1,2})")
+_AS_WRITTEN = re.compile(r"[0-9]{1,3}\.[0-9]{1,9}|.*%")
 
 
 def settings(report: StudyReport, anchor: str) -> str:
@@ -63,7 +63,10 @@ def _scenarios(report: StudyReport, own: dict[str, list[str]], anchor: str) -> s
     cells = [[row[column] for column in kept] for row in [header, *rows]]
     table = md.table(cells[0], cells[1:], "l" * (len(kept) - 1) + "r")
     caption = "The scenarios" if len(rows) > 1 else "The scenario"
-    return md.captioned(table, f"{caption}\\. Other compartments start at 0\\.", anchor)
+    caption += "\\. Other compartments start at 0"
+    if any(report.study.model_of(name)[0].groups for name in report.study.spec.scenarios):
+        caption += ", and a single start holds for each group"
+    return md.captioned(table, f"{caption}\\.", anchor)
 
 
 class _Parameters:
@@ -146,7 +149,7 @@ class _Parameters:
                 held = "changes along straight lines" if value.between == "lines" else "steps"
                 caption = f"{_symbol(name)} {held} between these values; the last one lasts\\."
                 yield self._table(_series(name, value), caption, name, name)
-            elif name not in plain and name not in lists:
+            elif not isinstance(value, str) and name not in lists:
                 yield from self._matrix(name, value)
 
     def _filled(self, name: str, value: Value) -> Any:
@@ -307,7 +310,9 @@ def _text(value: Any) -> str:
         pairs = zip(value.values, value.times, strict=True)
         return _some([f"{_formula(x)} at t{_NBSP}={_NBSP}{_formula(t)}" for x, t in pairs])
     if isinstance(value, dict):
-        return _some([f"{_formula(x)} in {group}" for group, x in value.items()])
+        return _some(
+            [f"{_formula(x)} in {'group ' * group.isdigit()}{group}" for group, x in value.items()]
+        )
     return f"({_some([*map(_text, value)])})"
 
 
