@@ -8,6 +8,7 @@ from scipy import stats
 
 import epiclaims
 from epiclaims import InputError
+from epiclaims.analysis.outcomes import Outcome
 from epiclaims.analysis.sampling import Sample
 from support import single
 
@@ -184,3 +185,19 @@ def test_a_run_that_ends_before_each_peak_decides_nothing(scenario):
 def test_what_cannot_be_taken_of_each_run_is_refused(measure, method, cause):
     with pytest.raises(InputError, match=cause):
         checked(SIR, (measure, 1), method=method, until=2)
+
+
+def test_tables_without_extremes_or_quantile_intervals_still_give_verdicts(monkeypatch):
+    detail = Outcome.detail
+    monkeypatch.setattr(
+        Outcome, "detail", lambda self, name: detail(self, name) if name == "series" else {}
+    )
+    statements = [
+        (measure, value, 3)
+        for measure in ("final(I)", "final(quantile(I, 0.5))")
+        for value in (37, 50)
+    ]
+    found = verdicts(
+        (DECAY, {"I": 100, "R": 0}), *statements, method="gillespie", until=4, samples=400
+    )
+    assert found[:2] == ["confirmed", "refuted"] and found[2] != "refuted" == found[3]

@@ -129,7 +129,7 @@ class _Triggers:
         run = batch.runs[0]
         self._triggers = run.triggers
         self._program = run.model.program([trigger.condition for trigger in run.triggers])
-        if run.triggers and run.spec.traits.clock == "continuous":
+        if run.triggers and run.spec.traits.sampled and run.spec.traits.clock == "continuous":
             self._refuse_instants()
         self._firings = np.zeros(len(batch.times), np.int64)
         self._reviewed = np.zeros(len(batch.times))
@@ -158,7 +158,7 @@ class _Triggers:
             due |= self._turned_true(members)
 
     def _refuse_instants(self) -> None:
-        """A condition such as `t == 10` is true for no length of time, so nothing would see it."""
+        """A condition such as `t == 10` is true for no length of time, so sampling would miss it."""
         for trigger, output in zip(self._triggers, self._program.outputs, strict=True):
             condition = self._program.giving([output])
             for step in (step for step in condition.steps if step.operator == "=="):
