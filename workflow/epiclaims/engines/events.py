@@ -158,7 +158,7 @@ class _Triggers:
             due |= self._turned_true(members)
 
     def _refuse_instants(self) -> None:
-        """A condition such as `t == 10` is true for no length of time, so sampling would miss it."""
+        """A condition such as `t == 10` lasts no time, so sampling would miss it."""
         for trigger, output in zip(self._triggers, self._program.outputs, strict=True):
             condition = self._program.giving([output])
             for step in (step for step in condition.steps if step.operator == "=="):
