@@ -124,6 +124,12 @@ def test_theory_follows_events():
     assert found == ["confirmed"] * 3 + ["refuted", "confirmed"]
 
 
+def test_an_event_at_time_0_leaves_r0_open():
+    events = [{"at": 0, "set": {"beta": 0.2}}]
+    found = verdicts(SIR, ("R0()", "2.0"), ("R0()", "0.8"), ("at(R0(), 1)", "2.0"), events=events)
+    assert found == ["confirmed", "inconclusive", "refuted"]
+
+
 def test_theory_follows_a_trigger():
     run = run_of(**SIR, method="ode", until=60, events=[{"when": "I > 50", "set": {"beta": 0.2}}])
     assert (value(run, "max(R0())"), value(run, "final(R0())")) == approx((2, 0.8))
@@ -170,6 +176,12 @@ def test_reff_is_r0_times_the_share_susceptible_and_1_at_the_peak():
     run = run_of(**SIR, method="ode", until=60)
     assert value(run, "max(abs(Reff() - 2 * S / N))") < 1e-9
     assert value(run, "crossing(Reff(), 1)") == approx(value(run, "argmax(I)"), rel=1e-6)
+
+
+def test_reff_before_anyone_is_infectious():
+    flows = ["S -> E: 0.5 * S * I / N", "E -> I: 0.2 * E", "I -> R: 0.25 * I"]
+    run = run_of(flows, {"S": 900, "E": 100, "I": 0, "R": 0}, method="ode", until=500, every=50)
+    assert value(run, "max(abs(Reff() - 2 * S / N))") < 1e-8
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.polynomial import Polynomial
 from epiclaims.analysis.estimates import ROUNDING, Estimate, truth
 from epiclaims.analysis.measures.context import Context
 from epiclaims.analysis.measures.registry import measure, measure_of
+from epiclaims.analysis.outcomes import Outcome
 from epiclaims.errors import InputError, Undefined
 from epiclaims.model.expressions import COMPARISONS, LOGIC, Expr, Op, names, show, walk
 from epiclaims.model.run import Floats
@@ -142,16 +143,17 @@ def optimum(context: Context, p: Expr, x: Expr, low: Expr, high: Expr) -> Estima
 
     cause = "; ".join([_FLAT.format(show(x), show(p)), *function(best).causes])
     ties = [best, *filter(is_as_low, [*candidates, *points])]
+    scale = 0.1 * max(abs(best), 0.1 * (end - start))
+    for step in (end - start) * np.array([7e-4, 1e-4]):
+        if np.ptp(ties) < step and start <= best - 3 * step and best + 3 * step <= end:
+            with suppress(Undefined):
+                turn, error = _turning_point(function, best, step)
+                if max(error, abs(turn - best) / 100) < 1e-3 * step:
+                    return _with_error(turn, error, scale, cause)
     finest = 1e-9 if function(best).is_certain else 1e-2
     left = _reach(is_as_low, min(ties), start, finest * (end - start))
     right = _reach(is_as_low, max(ties), end, finest * (end - start))
-    error, scale = max(best - left, right - best), 0.1 * max(abs(best), 0.1 * (end - start))
-    for step in (end - start) * np.array([7e-4, 1e-4]):
-        if right - left < step and start <= best - 3 * step and best + 3 * step <= end:
-            with suppress(Undefined):
-                turn, own = _turning_point(function, best, step)
-                if own < error and left <= turn <= right:
-                    return _with_error(turn, own, scale, cause)
+    error = max(best - left, right - best)
     if error <= _MOST_NOISE * scale:
         return Estimate(best, error)
     return Estimate(best).widened(best - left, right - best, cause)
@@ -167,11 +169,17 @@ def _function(context: Context, x: Expr, p: Expr) -> Function:
     @cache
     def at(value: float) -> Estimate:
         try:
-            return context.varied({show(p): float(value)}).single(x)
+            return context.on(_varied(context.source, show(p), float(value))).single(x)
         except InputError as error:
             raise Undefined(f"with {show(p)} = {value:g}, {error.cause}") from None
 
     return at
+
+
+@lru_cache(maxsize=128)
+def _varied(outcome: Outcome, name: str, value: float) -> Outcome:
+    """A claim is judged under several readings, and each makes the same search."""
+    return outcome.varied({name: value})
 
 
 def _scan(context: Context, low: Expr, high: Expr) -> list[float]:

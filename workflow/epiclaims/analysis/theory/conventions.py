@@ -52,6 +52,7 @@ _AVERAGED = (
     "it holds with the rates averaged over their period, and R0() takes those of time 0; "
     "measure it in a scenario without the forcing"
 )
+_AT_ONCE = "it holds after the events at time 0, and R0() is before them; measure at(R0(), 0)"
 _PHASES = 2048
 
 
@@ -81,7 +82,7 @@ def other_numbers(system: System, in_time: bool) -> dict[str, Estimate]:
     found: dict[str, Estimate] = {}
     for note, number in _conventions(system):
         with suppress(Undefined):
-            found |= {} if in_time and note == _AVERAGED else {note: number()}
+            found |= {} if in_time and note in (_AVERAGED, _AT_ONCE) else {note: number()}
     return found
 
 
@@ -105,6 +106,9 @@ def _conventions(system: System) -> Iterator[tuple[str, Callable[[], Estimate]]]
             _SHARES,
             lambda: reproduction_number(settled, None, growth_rate(system, settled.state)),
         )
+    for event in [each for each in system.run.events if each.time == 0][-1:]:
+        after = System(system.run, event.parameters)
+        yield _AT_ONCE, partial(lambda later: reproduction_number(uninfected(later)), after)
     yield _AVERAGED, partial(_averaged, system)
 
 

@@ -89,8 +89,9 @@ def effective_numbers(system: System, values: Values, states: Floats, flows: Mas
         # Who causes a flow shows where no one is infected, and every total is as it is now.
         healthy = returned(system, rows, structure.is_infected) + 1e-100 * sizes
         exact = structure.gradients(part, rows, infected, changing)
+        exact = np.maximum(exact, 0)  # a case that only adds to N causes nothing
         shares = np.abs(structure.gradients(part, healthy, infected, changing))
-        shares = np.where(shares.max(axis=2, keepdims=True) > 1e-50, shares, np.maximum(exact, 0))
+        shares = np.where(shares.max(axis=2, keepdims=True) > 1e-50, shares, exact)
         shares = np.where(own.any(axis=1, keepdims=True), own, shares)
         with np.errstate(all="ignore"):
             load, most = (shares @ each[:, infected, None] for each in (rows, sizes))
