@@ -20,7 +20,7 @@ from epiclaims.errors import Undefined
 from epiclaims.model.run import Floats
 
 _STARTS = 48
-_FEWEST_STARTS = 6
+_FEWEST_STARTS = 4
 _NONE = "no endemic equilibrium was found at these parameter values"
 
 
@@ -121,20 +121,19 @@ def _is_degenerate(system: System, state: Floats) -> bool:
 
 def _starts(system: System, compartments: list[int]) -> Floats:
     """States along the curve on which the equilibria lie, and scattered ones for any off it."""
-    count = int(np.clip(system.structure.batch // 16, _FEWEST_STARTS, _STARTS))
+    if (count := min(system.structure.batch, _STARTS)) < _FEWEST_STARTS:
+        raise Undefined("the model is too large to search for its equilibria")
     odds = np.exp(2 * np.sinh(np.linspace(-2.5, 2.5, count) * (count / _STARTS) ** 0.25))
     scattered = _scattered(system, compartments, np.geomspace(4, 1e-3, count // 2), 3)
     if not system.structure.cases.any():
         return scattered
     states, factors = at_odds(system, _scattered(system, compartments, odds, 1), odds)
-    if count == _FEWEST_STARTS:
-        return states
     with np.errstate(all="ignore"):
         logs = np.log(factors)
     # Equilibria lie where the factor passes 1, and perhaps where it turns near 1, or past an end.
     turns = np.diff(np.diff(logs) > 0) & (np.abs(logs[1:-1]) < 0.5)
     cells = np.flatnonzero(np.diff(logs > 0) | (np.convolve(turns, [1, 1]) > 0))
-    shares = np.linspace(0, 1, 9)[:, None, None]
+    shares = np.linspace(0, 1, 2 + count // 7)[:, None, None]
     between = states[cells] + shares * (states[cells + 1] - states[cells])
     ends = [i for i, j in ((0, 1), (-1, -2)) if abs(logs[i]) < max(abs(logs[j]), 1e-3)]
     ends = [i for i in ends if i or abs(logs[0]) < 30 * abs(logs[1] - logs[0]) + 1e-3]
