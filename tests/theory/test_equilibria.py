@@ -118,7 +118,7 @@ def test_r0_in_a_population_of_changing_size(e):
     if e == 0.3:
         with pytest.raises(Undefined, match="without bound"):
             value(run, "equilibrium(I)")
-        with pytest.raises(Undefined, match="grows or shrinks"):
+        with pytest.raises(Undefined, match="grows, shrinks"):
             value(run, "disease_free(S)")
     else:
         assert value(run, "equilibrium(S)") == 0

@@ -203,7 +203,7 @@ def test_reff_of_a_sampled_method_has_its_error():
     assert found == ["confirmed", "refuted", "inconclusive"]
 
 
-def grouped(contacts, susceptible, stages):
+def grouped(contacts, susceptible, stages, *more):
     model = {
         "compartments": ["S", "E", "I", "R", "C"],
         "groups": len(contacts),
@@ -211,6 +211,7 @@ def grouped(contacts, susceptible, stages):
         "parameters": {"M": contacts.tolist(), "q": 0.02},
         "flows": [
             {"S -> E + C": "q * S * (M @ (I / N))"}, {"E -> I": "E / 3"}, {"I -> R": "I / 5"},
+            *more,
         ],
     }  # fmt: skip
     start = {"S": susceptible.tolist(), "I": 1}
@@ -227,3 +228,17 @@ def test_groups_stages_and_a_counter():
     expected = max(abs(np.linalg.eigvals(0.1 * left[:, None] * contacts)))
     assert value(run, "final(Reff())") == approx(expected, rel=1e-8)
     assert value(run, "disease_free(S)") == approx(sizes.sum())
+
+
+def test_a_population_that_only_ages_is_taken_as_it_starts():
+    contacts = np.array([[9.0, 3.0], [1.0, 5.0]])
+    run = grouped(contacts, np.array([999, 2999]), 1, {"S[1] -> S[2]": "S[1] / 7300"})
+    assert value(run, "R0()") == approx(max(np.linalg.eigvals(0.1 * contacts)))
+
+
+def test_r0_of_a_chain_binomial():
+    keys = {"method": "binomial", "samples": 2}
+    own = f"{0.5 / -math.expm1(-0.25):.3f}"
+    found = verdicts(SIR, ("R0()", "2.000"), ("R0()", own), ("R0()", "2.500"), dt=1, **keys)
+    assert found == ["confirmed", "inconclusive", "refuted"]
+    assert verdicts(SIR, ("R0()", "2.500"), dt=5, **keys) == ["inconclusive"]

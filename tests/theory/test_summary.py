@@ -84,7 +84,7 @@ def test_r0_of_branching_cases_and_of_two_strains():
 def test_pandoc_converts_every_formula():
     models = (SIR, SEIR, HOST_VECTOR, TWO_GROUPS, VITAL, ODD_NAMES)
     summaries = [describe(make(model)) for model in models]
-    assert all(rows[0]["latex"] for rows in summaries)
+    assert not any("V^{-1}" in rows[0]["latex"] for rows in summaries)
     text = "\n\n".join(f"${row['latex']}$" for rows in summaries for row in rows if row["latex"])
     for target in ("html", "typst"):
         pypandoc.convert_text(text, target, "markdown", ["--mathml", "--fail-if-warnings"])

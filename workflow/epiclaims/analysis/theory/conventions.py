@@ -53,6 +53,7 @@ _AVERAGED = (
     "measure it in a scenario without the forcing"
 )
 _AT_ONCE = "it holds after the events at time 0, and R0() is before them; measure at(R0(), 0)"
+_CHAIN = "it holds for the scheme's own steps, and R0() is that of its ODE; use a smaller 'dt'"
 _PHASES = 2048
 
 
@@ -109,6 +110,8 @@ def _conventions(system: System) -> Iterator[tuple[str, Callable[[], Estimate]]]
     for event in [each for each in system.run.events if each.time == 0][-1:]:
         after = System(system.run, event.parameters)
         yield _AT_ONCE, partial(lambda later: reproduction_number(uninfected(later)), after)
+    if system.chain_step:
+        yield _CHAIN, partial(_of_the_chain, system)
     yield _AVERAGED, partial(_averaged, system)
 
 
@@ -124,6 +127,14 @@ def _unprotected(system: System) -> Floats:
             for first in np.flatnonzero(members & structure.susceptible)[:1]:
                 state[members], state[first] = 0.0, state[members].sum()
     return state
+
+
+def _of_the_chain(system: System) -> Estimate:
+    """In a step, a share 1 − exp(−r dt) leaves, and not r dt."""
+    split, gradients = Split.of(system), system.gradients(uninfected(system).state, system.infected)
+    leaving = np.maximum((split.transition @ gradients).diagonal() * system.chain_step, 1e-300)
+    slowed = np.where(split.new.sum(axis=0)[:, None] > 0, 1.0, -np.expm1(-leaving) / leaving)
+    return Estimate.of(radii(system, split, (gradients * slowed)[None]), 1e-11)
 
 
 def _averaged(system: System) -> Estimate:

@@ -13,6 +13,7 @@ from epiclaims.analysis.theory.structure import Structure, reachable, scatter
 from epiclaims.analysis.theory.system import Equilibrium, System
 from epiclaims.errors import Undefined
 from epiclaims.model.expressions import Name, Op, added, total
+from epiclaims.model.flows import plain_name
 from epiclaims.model.run import Floats
 
 
@@ -20,16 +21,21 @@ def disease_free(system: System) -> Equilibrium:
     """Where the population comes to rest if no one is ever infected."""
     found = uninfected(system)
     if not system.at_rest(found.state[None])[0]:
-        raise Undefined("without the disease the population grows or shrinks, and never rests")
+        raise Undefined(
+            "without the disease the population grows, shrinks or ages, and never rests"
+        )
     return found
 
 
 @lru_cache(maxsize=64)
 def uninfected(system: System) -> Equilibrium:
-    """The disease-free equilibrium or, if only its shares settle, those at the start's size."""
+    """The disease-free equilibrium or, if only its shares settle, those at the start's size.
+
+    A population that only grows older would end in its last group, so it is taken as it starts.
+    """
     state = before_infection(system)
     require_no_infection(system, state)
-    if system.at_rest(state[None])[0]:
+    if system.at_rest(state[None])[0] or _only_ages(system, state):
         return Equilibrium(system, state, 8 * ROUNDING * state)
     before = state
     try:
@@ -43,7 +49,18 @@ def uninfected(system: System) -> Equilibrium:
             before = reached
         raise Undefined("the population does not settle")
     except Undefined as reason:
-        raise Undefined(f"there is no disease-free equilibrium: {reason}") from None
+        fix = "for R₀ at the start, measure at(Reff(), 0)"
+        raise Undefined(f"there is no disease-free equilibrium: {reason}; {fix}") from None
+
+
+def _only_ages(system: System, state: Floats) -> bool:
+    """Whether all that happens is that some move on to another group, and never come back."""
+    changes = system.stoichiometry[system.rates(state[None])[0] != 0]
+    names = np.array([*map(plain_name, system.model.compartments)])
+    if any(len(set(names[change != 0])) > 1 or change.sum() for change in changes):
+        return False
+    moves = (changes < 0).T @ (changes > 0)
+    return bool((moves & ~reachable(moves).T).any())
 
 
 def _polished(system: System, state: Floats) -> Equilibrium | None:

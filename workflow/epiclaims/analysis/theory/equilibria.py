@@ -125,7 +125,7 @@ def _starts(system: System, compartments: list[int]) -> Floats:
         raise Undefined("the model is too large to search for its equilibria")
     odds = np.exp(2 * np.sinh(np.linspace(-2.5, 2.5, count) * (count / _STARTS) ** 0.25))
     scattered = _scattered(system, compartments, np.geomspace(4, 1e-3, count // 2), 3)
-    if not system.structure.cases.any():
+    if not system.structure.cases.any() or len(system.reduction.free) == 1:
         return scattered
     states, factors = at_odds(system, _scattered(system, compartments, odds, 1), odds)
     with np.errstate(all="ignore"):

@@ -157,6 +157,7 @@ def radii(
     exits = np.diagonal(transitions, axis1=1, axis2=2).max(axis=1)
     if system.is_map and exits.max() > 1 + 1e-12:
         raise Undefined("more leave an infected compartment in one step than are in it")
+    system.require_short_steps(exits.max())
     try:
         stays = np.linalg.solve(transitions, enter[None])
     except np.linalg.LinAlgError:

@@ -63,6 +63,7 @@ def stability(system: System, state: Floats, across: bool = False) -> Stability:
     gradients = system.gradients(state)
     jacobian = system.reduce(gradients)
     rounding = 1e-12 * np.einsum("fc,fc->c", np.abs(system.stoichiometry), np.abs(gradients)).max()
+    system.require_short_steps(-jacobian.diagonal().min())
     values = np.linalg.eigvals(jacobian).astype(complex)
     healthy = ~system.structure.is_infected[free]
     if across and not healthy.all() and not state[system.infected].any():

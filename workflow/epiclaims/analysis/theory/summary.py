@@ -107,7 +107,8 @@ class _Summary:
         formula = ""
         if not has_rivals(system):
             formula = _try(lambda: self._closed(self.algebra.reproduction_number()))
-        yield _row("R₀", formula or _try(self._abbreviated), value, "; ".join(notes))
+        formula = formula or _try(self._abbreviated) or r"\rho\left(F\,V^{-1}\right)"
+        yield _row("R₀", formula, value, "; ".join(notes))
 
     def _abbreviated(self) -> str:
         """R₀ as papers print a long one: with r for each total rate of leaving, and S* for the

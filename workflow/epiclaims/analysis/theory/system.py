@@ -27,6 +27,8 @@ class System:
         self.run, self.structure = run, structure_of(run)
         self.model, self.is_map = self.structure.model, run.spec.traits.is_map
         self.values: dict[str, float] = {"t": 0.0, **run.parameters, **(values or {})}
+        self.chain_step = (run.dt or 0.0) if run.spec.method == "binomial" else 0.0
+        """The step of a scheme in which a stay lasts at least that long, however short it is."""
         self.start = np.array(run.initial) if start is None else start
         self.stoichiometry = self.structure.stoichiometry
         self.infected, self.dynamic = self.structure.infected, self.structure.dynamic
@@ -129,6 +131,12 @@ class System:
         ]
         named = [name for name in equal[:8] if self.is_size(name)]
         return named[0] if len(named) == 1 else None
+
+    def require_short_steps(self, rate: float) -> None:
+        if rate * self.chain_step > 1:
+            raise Undefined(
+                "the steps are too long for the ODE's theory to hold; use a smaller 'dt'"
+            )
 
     def describe(self, state: Floats) -> str:
         """With groups and stages summed."""
