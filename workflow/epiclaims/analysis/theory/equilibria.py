@@ -58,10 +58,12 @@ def occupied(system: System, compartments: list[int]) -> Floats:
     Of several: the one that the start leads to as an ODE, or else the fullest, stable if possible.
     """
     found = _occupied(system, compartments)
-    if len(found) > 1 and (reached := _reached(system, compartments)) is not None:
-        return reached
     if not found:
         raise Undefined(_NONE)
+    if len(found) == 1:
+        return found[0]
+    if (reached := _reached(system, compartments)) is not None:
+        return reached
     return next((state for state in found if _is_stable(system, state)), found[0])
 
 
