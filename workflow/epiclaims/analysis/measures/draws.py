@@ -7,9 +7,12 @@ half of the groups differs from that of all by about the latter's standard error
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial, reduce
+from itertools import combinations_with_replacement
+from math import comb
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
 from epiclaims.analysis.estimates import Estimate
@@ -18,12 +21,17 @@ from epiclaims.analysis.measures.registry import Fault, measure
 from epiclaims.analysis.outcomes import Outcome
 from epiclaims.engines.solution import BATCHES
 from epiclaims.errors import Undefined, suggest
+from epiclaims.model.draws import saltelli, sobol_base
 from epiclaims.model.expressions import Call, Expr, show
 from epiclaims.model.run import Floats
 from epiclaims.model.scenario import Scenario
 
 FEW_DRAWS = "the Monte Carlo interval straddles the limit; more draws may settle it"
 _DIGITS = 8  # values that agree to this many differ only by the solver's error
+_FITTED, _TERMS = (
+    2048,
+    300,
+)  # at most: rows of a matrix that a polynomial is fitted to, and its terms
 
 
 def _is_drawn(call: Call, scenario: Scenario) -> Fault | None:
@@ -81,16 +89,20 @@ def _of(parameter: Expr, rows: dict[str, Floats]) -> Floats:
 
 @lru_cache(maxsize=64)
 def _partial_rank_correlations(outcome: Outcome, text: str) -> dict[str, Floats]:
-    from scipy.stats import rankdata
-
     table, values = outcome.detail("draws"), _column(outcome, "draws", text)
     names = [name for name in outcome.run.spec.vary if np.ptp(table[name]) > 0]
     mantissa, exponent = np.frexp(values)
     rounded = np.ldexp(mantissa.round(_DIGITS), exponent)
     columns = np.array([*(table[name] for name in names), rounded], dtype=float)
+    levels = [np.unique(column, return_inverse=True)[1] for column in columns]
+
+    def ranks(level: NDArray[np.intp]) -> Floats:
+        """About their mean, with ties sharing theirs."""
+        counts = np.bincount(level)
+        return np.asarray((counts.cumsum() - (counts + len(level)) / 2)[level])
 
     def correlations(chosen: NDArray[np.bool_]) -> Floats:
-        centred = rankdata(columns[:, chosen], axis=1) - (chosen.sum() + 1) / 2
+        centred = np.array([ranks(level[chosen]) for level in levels])
         products = centred @ centred.T
         inverse = np.linalg.pinv(products[:-1, :-1])
         slopes = inverse @ products[:-1, -1]
@@ -110,18 +122,42 @@ def _sobol_indices(outcome: Outcome, text: str) -> list[dict[str, Floats]]:
     names, values = outcome.run.spec.vary, _column(outcome, "sobol", text)
     if np.isinf(values).any():
         raise Undefined(f"{text} is infinite in some draws, so it has no variance")
-    matrices = values.reshape(len(names) + 2, 1, -1)
+    base = sobol_base(outcome.run.spec.draws)
 
-    def indices(chosen: NDArray[np.bool_]) -> Floats:
-        part = matrices[..., chosen]
+    def indices(values: Floats, chosen: NDArray[np.bool_]) -> Floats:
+        part = values.reshape(-1, 1, base)[..., chosen]
         # A further row, for a parameter that does nothing, as SciPy needs two.
         outputs = {"f_A": part[0], "f_B": part[1], "f_AB": np.concatenate([part[2:], part[:1]])}
         found = sobol_indices(func=outputs, n=part.shape[2])
         return np.array([found.first_order[:-1], found.total_order[:-1]])
 
     # Each stretch of a Sobol' sequence is evenly spread in itself.
-    rows = _replicated(indices, np.arange(BATCHES).repeat(matrices.shape[2] // BATCHES))
+    groups = np.arange(BATCHES).repeat(base // BATCHES)
+    plain = _replicated(partial(indices, values), groups)
+    # What the estimator gets wrong about a similar function, it mostly gets wrong about this one.
+    similar, exact = _polynomial(saltelli(outcome.scenario, range(len(values))), values, base)
+    corrected = plain - _replicated(partial(indices, similar), groups) + exact
+    rows = np.where(corrected.std(axis=0) < plain.std(axis=0) / 2, corrected, plain)
     return [dict(zip(names, kind, strict=True)) for kind in rows.transpose(1, 2, 0)]
+
+
+def _polynomial(design: Floats, values: Floats, base: int) -> tuple[Floats, Floats]:
+    """A polynomial fitted to Saltelli's A and B: its values on the design, and its own indices."""
+    size, fitted = design.shape[1], min(base, _FITTED)
+    degree = max(n for n in range(1, 9) if n == 1 or comb(size + n, n) <= min(fitted / 4, _TERMS))
+    factors = np.array([*combinations_with_replacement(range(size + 1), degree)])
+    powers = (factors[..., None] == np.arange(size)).sum(axis=1)  # by (term, parameter)
+
+    def terms(points: Floats) -> Floats:
+        """Products of Legendre's polynomials, which are uncorrelated and of variance 1."""
+        each = legvander(2 * points.T - 1, degree) * np.sqrt(2 * np.arange(degree + 1) + 1)
+        return np.asarray(reduce(np.multiply, map(partial(np.take, axis=1), each, powers.T)))
+
+    rows = np.r_[:fitted, base : base + fitted]
+    weights = np.linalg.lstsq(terms(design[rows]), values[rows])[0]
+    reads, variances = powers > 0, weights**2 * powers.any(axis=1)
+    exact = np.array([variances * (reads.sum(axis=1) == 1), variances]) @ reads / variances.sum()
+    return np.concatenate([terms(p) @ weights for p in design.reshape(-1, fitted, size)]), exact
 
 
 def _column(outcome: Outcome, table: str, text: str) -> Floats:
