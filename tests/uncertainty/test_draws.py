@@ -57,7 +57,22 @@ def test_the_sobol_indices_of_ishigamis_function():
         for name, share in zip("abc", row, strict=True)
     }
     vary = {name: {"uniform": ["-pi", "pi"]} for name in "abc"}
-    agree(function("sin(a) + 7 * sin(b)^2 + 0.1 * c^4 * sin(a)", vary, known, draws=4000), 0.03)
+    agree(function("sin(a) + 7 * sin(b)^2 + 0.1 * c^4 * sin(a)", vary, known), 0.003)
+
+
+@pytest.mark.parametrize(
+    ("formula", "first", "total"),
+    [("a * b^2", 5 / 21, 9 / 21), ("floor(a + b)", 1 / 3, 2 / 3)],
+)
+def test_the_errors_of_sobol_indices_are_as_large_as_the_misses(formula, first, total):
+    known = {"sobol(final(Y), a)": first, "sobol_total(final(Y), a)": total}
+    vary = {name: {"uniform": [0, 1]} for name in "ab"}
+    studies = (function(formula, vary, known, draws=256, seed=seed) for seed in range(6))
+    checked = [claim for study in studies for claim in epiclaims.check(study)]
+    misses = np.array([claim.computed - float(claim.stated) for claim in checked])
+    errors = np.array([claim.standard_error for claim in checked])
+    assert "refuted" not in {claim.verdict for claim in checked}
+    assert np.linalg.norm(errors) < 3 * np.linalg.norm(misses) + 1e-9
 
 
 def linear_prcc(weights):
@@ -101,6 +116,23 @@ def test_each_draw_has_its_own_peak_and_r0():
     assert table["max(I)"] == approx(1000 - 1000 / r0 * (1 + np.log(0.999 * r0)), rel=1e-6)
 
 
+def test_rounding_decides_no_condition_in_any_draw():
+    true = ["always(S + I + R <= 1000)", "final(S + I + R) == 1000", "final(S + I + R >= 1000)"]
+    known = {f"prob({condition})": 1 for condition in true} | {
+        "prob(ever(S + I + R > 1000))": 0,
+        "min(prob(S + I + R == 1000 and I > 0))": 1,
+        "prob(final(S + I + R) == 1000.001)": 0,
+    }
+    assert [claim.computed for claim in epiclaims.check(sir(known, draws=64))] == [*known.values()]
+
+
+def test_a_missing_value_is_not_read_as_false():
+    known = {"prob(sqrt(final(Y)) < 0.5)": 0.125, "prob(a > 0 and sqrt(final(Y)) < 0.5)": 0.125}
+    alone, guarded = epiclaims.check(function("a", {"a": {"uniform": [-1, 1]}}, known))
+    assert alone.verdict == "inconclusive" and alone.computed is None
+    assert guarded.computed == approx(0.125, abs=0.002)
+
+
 def test_draws_have_the_statistics_of_a_sampled_method():
     known = {
         "mean(final(I))": math.exp(-1) - math.exp(-2),
@@ -108,6 +140,7 @@ def test_draws_have_the_statistics_of_a_sampled_method():
         "quantile(final(I), 0.975)": math.exp(-1.025),
         "prob(min(during(I, 0, 1)) < 0.2)": 2 - math.log(5),
         "final(sd(k))": 12**-0.5,
+        "mean(1 / k)": math.log(2),
     }
     keys = {"method": "ode", "until": 1, "vary": {"k": {"uniform": [1, 2]}}}
     study = single(["I ->: k * I"], {"I": 1}, claims=claims(known), **keys)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +17,20 @@ from epiclaims.engines.deterministic.bundle import Bundle
 from epiclaims.engines.deterministic.trajectory import Trajectory
 from epiclaims.errors import Undefined
 from epiclaims.model.evaluate import apply
-from epiclaims.model.expressions import Call, Expr, Name, Number, Op, operation, walk
+from epiclaims.model.expressions import (
+    COMPARISONS,
+    LOGIC,
+    Call,
+    Expr,
+    Name,
+    Number,
+    Op,
+    operation,
+    walk,
+)
 from epiclaims.model.run import Floats, Run
+
+_TIE = 1e-8  # relative: values this close differ only by the solver's error
 
 
 class Runs:
@@ -25,6 +38,7 @@ class Runs:
 
     def __init__(self, runs: Sequence[Run], bundle: Bundle | None = None) -> None:
         self.runs, self._first, self._given = runs, runs[0], bundle
+        self._numbers: dict[Expr, Floats] = {}
         self.reason = ""
         """Why a measure had no value, for the first run at which one had none."""
 
@@ -34,13 +48,18 @@ class Runs:
 
     def numbers(self, expr: Expr) -> Floats:
         """A one-number measure of each run; NaN where it has no value."""
+        if expr in self._numbers:
+            return self._numbers[expr]
         try:
             found = self._at_once(expr)
         except Undefined:
             found = None
         if found is None:
-            return self._each(expr, series=False)[:, 0]
-        return np.broadcast_to(found, len(self.runs))
+            found = self._each(expr, series=False)[:, 0]
+        found = np.broadcast_to(found, len(self.runs))
+        if not np.isnan(found).any():  # or else it must give its reason again
+            self._numbers[expr] = found
+        return found
 
     def series(self, expr: Expr) -> Floats:
         """By (run, output time)."""
@@ -61,6 +80,8 @@ class Runs:
             case Name(name) if is_fixed_total(name, first.origin):
                 counted = np.isin(first.model.compartments, members_of(name, first.model))
                 return np.array([np.dot(run.initial, counted) for run in self.runs])
+            case Op(op, sides) if op in (*COMPARISONS, *LOGIC):
+                return _truth(op, *map(self.numbers, sides))
             case Op() | Call() if not measure_of(expr):
                 return apply(operation(expr), *map(self.numbers, expr.args))  # type: ignore[no-any-return]
             case Call(name, (x, *rest)) if self._alike:
@@ -84,7 +105,9 @@ class Runs:
             return times if name.startswith("arg") else values
         if name in ("ever", "always") and isinstance(x, Op) and x.op in ("<", "<=", ">", ">="):
             sign = 1 if (name == "ever") == x.op.startswith(">") else -1
-            return apply(x.op, self.bundle.extreme(Op("-", x.args), sign, start, end)[1], 0.0)  # type: ignore[no-any-return]
+            gap = self.bundle.extreme(Op("-", x.args), sign, start, end)[1]
+            sizes = [abs(self.bundle.evaluate(side, [start, end])).min(axis=1) for side in x.args]
+            return _truth(x.op, np.where(abs(gap) <= _TIE * np.minimum(*sizes), 0.0, gap), 0.0)
         if name == "crossing":
             run, times = self.bundle.roots(Op("-", (x, rest[0])), start, end)
             earliest = np.full(len(self.runs), np.inf)
@@ -96,6 +119,9 @@ class Runs:
         match x:
             case Call("total" | "integral", (inner,)) if _is_plain(inner):
                 return self.bundle.integral(inner, times)
+            case Op(op, sides) if op in (*COMPARISONS, *LOGIC):
+                parts = [self._at(side, times) for side in sides]
+                return None if any(part is None for part in parts) else _truth(op, *parts)
         return self.bundle.evaluate(x, times) if _is_plain(x) else None
 
     def _each(self, expr: Expr, series: bool) -> Floats:
@@ -111,6 +137,16 @@ class Runs:
 
     def _trajectory(self, index: int) -> Trajectory:
         return self.bundle[index]
+
+
+def _truth(op: str, *parts: Any) -> Floats:
+    """Values that agree within noise are equal. It is NaN where a missing value would decide it."""
+    if op in LOGIC:
+        low, high = (apply(op, *(np.nan_to_num(p, nan=guess) for p in parts)) for guess in (0, 1))
+        return np.where(low == high, low, np.nan)
+    left, right = parts
+    left = np.where(np.isclose(left, right, rtol=_TIE, atol=0), right, left)
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, apply(op, left, right))
 
 
 def _is_plain(expr: Expr) -> bool:
