@@ -2,9 +2,11 @@
 
     python benchmarks/ode.py [--python PYTHON_THAT_HAS_THE_PEERS] [--only WORD]
 
-SEIR to t = 365, with 11 output times. The peers run at a tolerance of 1e-10. Times are the least
-CPU time of some repeats. Set-up is imports, reading the model and compiling. The error is the
-largest at the sweep's ends, as a share of each compartment's largest value, against SciPy at 1e-13.
+SEIR to t = 365, with 11 output times. The peers run at a tolerance of 1e-10, and diffrax also at
+one that about matches our error. Those that solve one point after another get a part of the sweep.
+Times are the least CPU time of some repeats. Set-up is imports, reading the model and compiling.
+The error is the largest at the sweep's ends, as a share of each compartment's largest value,
+against SciPy at 1e-13.
 """
 
 import argparse
@@ -26,7 +28,7 @@ from ode_worker import TIMES, Problem
 RELEASE = "33b6a29"
 HERE = Path(__file__).parent
 PEERS = [
-    ("diffrax", "Dopri8"), ("diffrax", "Tsit5"), ("pydiffsol", "tsit45"),
+    ("diffrax", "Dopri8"), ("diffrax", "Dopri8 at 3e-12"), ("pydiffsol", "tsit45"),
     ("roadrunner", "Adams"), ("roadrunner", "BDF"),
 ]  # fmt: skip
 # A title, a problem, our way in, the others, and how many times quicker than their best to be.
@@ -41,7 +43,7 @@ ROWS = [
 @cache
 def reference(groups: int, sigma: float, beta: float) -> Any:
     problem = Problem(groups, 1, sigma)
-    method, keys = "DOP853" if sigma < 100 else "Radau", {"rtol": 1e-13, "atol": 1e-13}
+    method, keys = "DOP853" if sigma < 100 else "LSODA", {"rtol": 1e-13, "atol": 1e-13}
     return solve_ivp(
         problem.field(np), (0, 365), problem.start, method, TIMES, args=(beta,), **keys
     ).y.T
@@ -79,7 +81,12 @@ def main() -> None:
             few = replace(problem, values=-(-problem.values // 32))
             then = measure(RELEASE, here, few, "epiclaims", way, PYTHONPATH=f"{folder}/workflow")
             best = min(
-                (measure(", ".join(peer), args.python, problem, *peer) for peer in peers),
+                (
+                    measure(
+                        ", ".join(peer), args.python, problem if "diffrax" in peer else few, *peer
+                    )
+                    for peer in peers
+                ),
                 default=then,
             )
             against = f"{best / ours:.1f}× the best peer, " if peers else ""

@@ -106,13 +106,14 @@ def by_diffrax(problem: Problem, method: str) -> Solve:
     import jax
 
     jax.config.update("jax_enable_x64", True)
+    method, _, tighter = method.partition(" at ")
     term, start = diffrax.ODETerm(problem.field(jax.numpy)), jax.numpy.array(problem.start)
 
     def solve(beta: Any) -> Any:
         return diffrax.diffeqsolve(
             term, getattr(diffrax, method)(), 0.0, 365.0, None, start, beta,
             saveat=diffrax.SaveAt(ts=TIMES), max_steps=100_000,
-            stepsize_controller=diffrax.PIDController(rtol=RTOL, atol=ATOL),
+            stepsize_controller=diffrax.PIDController(rtol=float(tighter or RTOL), atol=ATOL),
         ).ys  # fmt: skip
 
     compiled, betas = jax.jit(jax.vmap(solve)), problem.betas
@@ -179,7 +180,7 @@ def main() -> None:
     solve = globals()[f"by_{task['solver']}"](problem, task["method"])
     states = np.reshape(solve(), (problem.values, len(TIMES), -1))
     first, seconds = time.process_time() - started, []
-    while not seconds or (sum(seconds) < 0.6 and len(seconds) < 200):
+    while not seconds or (sum(seconds) < 0.5 and len(seconds) < 200):
         started = time.process_time()
         solve()
         seconds.append(time.process_time() - started)

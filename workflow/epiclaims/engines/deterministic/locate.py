@@ -197,7 +197,7 @@ def _spread(left: Floats, right: Floats, shares: Floats) -> Floats:
 
 def _cut_in_time(run: Run, steps: Steps, segments: Segments, program: Program) -> Segments:
     """A quantity may read `t` in ways that the rates don't, so that the steps are too long."""
-    lists, kind = restart_times(run, program, steps.parameters, 0.0, run.until)
+    lists, kind = restart_times(run, program, steps.parameters)
     kinds = kind[steps.stage[segments.step]]
     index, cuts = [], []
     for each, times in enumerate(lists):

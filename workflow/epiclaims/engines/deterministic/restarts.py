@@ -1,14 +1,13 @@
 """The times at which to restart, so that no jump or surge in time is stepped over."""
 
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
 from epiclaims.engines.deterministic.steps import Indices
 from epiclaims.errors import Place
 from epiclaims.model.expressions import COMPARISONS
-from epiclaims.model.intervals import interior, surge_times, switch_times
+from epiclaims.model.intervals import breakpoints
 from epiclaims.model.program import Operand, Program
 from epiclaims.model.run import Floats, Run
 
@@ -18,7 +17,7 @@ def cuts(run: Run, parameters: Floats, starts: Floats, ends: Floats) -> Floats:
     lists: list[Floats] = []
     program = run.model.rate_program
     if "t" in program.inputs:
-        lists, kind = restart_times(run, program, parameters, 0.0, run.until)
+        lists, kind = restart_times(run, program, parameters)
         first, last = starts.min(), ends.max()
         lists = [times[(times > first) & (times < last)] for times in lists]
     found = np.empty((len(starts), 2 + max(map(len, lists), default=0)))
@@ -31,41 +30,31 @@ def cuts(run: Run, parameters: Floats, starts: Floats, ends: Floats) -> Floats:
     return found
 
 
-def restart_times(
-    run: Run, program: Program, parameters: Floats, start: float, end: float
-) -> tuple[list[Floats], Indices]:
+def restart_times(run: Run, program: Program, parameters: Floats) -> tuple[list[Floats], Indices]:
     """Sorted lists of times, and which of them is for each row of `parameters`."""
     shapes = _shapes(program, run.model.compartments)
-    read = [i for i, name in enumerate(run.model.parameters) if name in shapes[2]]
+    read = [i for i, name in enumerate(run.model.parameters) if name in shapes.inputs]
     rows, kind = parameters[:1, read], np.zeros(len(parameters), np.intp)
     if (parameters[:, read] != rows).any():
         rows, kind = np.unique(parameters[:, read], axis=0, return_inverse=True)
     names, place = tuple(run.model.parameters[index] for index in read), run.place("model")
-    lists = [_times(*shapes[:2], names, tuple(row), start, end, place) for row in rows.tolist()]
+    lists = [
+        _times(shapes, tuple(zip(names, row, strict=True)), run.until, place)
+        for row in rows.tolist()
+    ]
     return lists, kind
 
 
 @lru_cache(maxsize=1024)
 def _times(
-    switches: Program,
-    curves: Program,
-    names: tuple[str, ...],
-    values: tuple[float, ...],
-    start: float,
-    end: float,
-    place: Place,
+    shapes: Program, values: tuple[tuple[str, float], ...], end: float, place: Place
 ) -> Floats:
-    parameters = dict(zip(names, values, strict=True))
-    times = switch_times(switches, parameters, start, end, place) if switches.outputs else []
-    if curves.outputs and end > start:
-        lefts, rights = np.array([interior(*piece) for piece in pairwise([start, *times, end])]).T
-        times += surge_times(curves, parameters, lefts, rights)
-    return np.unique(np.array(times, float))
+    return np.array(breakpoints(shapes, dict(values), 0.0, end, place)[1:-1], float)
 
 
 @lru_cache(maxsize=256)
-def _shapes(program: Program, state: tuple[str, ...]) -> tuple[Program, Program, frozenset[str]]:
-    """The parts that jump in time, those that curve in time, and the names that they read.
+def _shapes(program: Program, state: tuple[str, ...]) -> Program:
+    """The parts that jump or curve in time.
 
     Sums, constant factors and choices are taken apart, since they move no jump and no surge. So
     the times for `beta * (1 + cos(t))` are found once for a whole sweep of beta.
@@ -89,5 +78,4 @@ def _shapes(program: Program, state: tuple[str, ...]) -> tuple[Program, Program,
         and name not in mixed
         and operator in (*COMPARISONS, "floor", "ceil", "mod")
     ]
-    parts = program.giving(jumps), program.giving(curves)
-    return *parts, parts[0].inputs | parts[1].inputs
+    return program.giving([*jumps, *curves])
