@@ -51,7 +51,8 @@ def reference(groups: int, sigma: float, beta: float) -> Any:
 
 def measure(
     label: str, python: str, problem: Problem, solver: str, method: str, **environment: str
-) -> float:
+) -> tuple[float, float]:
+    """The time for each point, and the error."""
     task = json.dumps({"problem": astuple(problem), "solver": solver, "method": method})
     command = [python, str(HERE / "ode_worker.py"), task]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
@@ -61,7 +62,7 @@ def measure(
     exact = np.array([reference(problem.groups, problem.sigma, b) for b in problem.betas[[0, -1]]])
     error = (np.abs(found["ends"] - exact).max(axis=1) / exact.max(axis=1)).max()
     print(f"  {label:28}{found['setup']:9.2f}{found['each'] * 1e3:11.4f}{error:10.0e}", flush=True)
-    return float(found["each"])
+    return found["each"], error
 
 
 def main() -> None:
@@ -77,24 +78,23 @@ def main() -> None:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for title, problem, way, peers, target in (row for row in ROWS if args.only in row[0]):
             print(title)
-            ours = measure(f"epiclaims, {way}", here, problem, "epiclaims", way)
+            ours, error = measure(f"epiclaims, {way}", here, problem, "epiclaims", way)
             few = replace(problem, values=-(-problem.values // 32))
-            then = measure(RELEASE, here, few, "epiclaims", way, PYTHONPATH=f"{folder}/workflow")
-            best = min(
-                (
-                    measure(
-                        ", ".join(peer), args.python, problem if "diffrax" in peer else few, *peer
-                    )
-                    for peer in peers
-                ),
-                default=then,
-            )
-            against = f"{best / ours:.1f}× the best peer, " if peers else ""
-            print(f"  {then / ours:.1f}× the release; {against}the target is {target}×")
+            then, _ = measure(RELEASE, here, few, "epiclaims", way, PYTHONPATH=f"{folder}/workflow")
+            found = [
+                measure(", ".join(peer), args.python, problem if "diffrax" in peer else few, *peer)
+                for peer in peers
+            ]
+            ratios = [f"{then / ours:.1f}× the release"]
+            if found:
+                ratios.append(f"{min(found)[0] / ours:.1f}× the fastest peer")
+            if alike := [each for each, theirs in found if theirs < 10 * error]:
+                ratios.append(f"{min(alike) / ours:.1f}× the fastest with under 10× our error")
+            print(f"  {'; '.join(ratios)}. The target is {target}×.")
     if args.only in "growth with groups":
         print("growth with groups")
         for groups in (10, 30, 100):
-            each = measure(f"{groups} groups", here, Problem(groups, 1), "epiclaims", "solve")
+            each, _ = measure(f"{groups} groups", here, Problem(groups, 1), "epiclaims", "solve")
             print(f"{each / groups**2 * 1e6:50.2f} µs for each entry of the matrix")
 
 

@@ -65,7 +65,8 @@ class Kernel:
     def bound(self, *args: Any) -> Callable[[], None]:
         """The call with these arguments, to be made many times. It keeps the arrays alive."""
         types = self._function.argtypes
-        call = partial(self._function, *(t(_passed(a)) for t, a in zip(types, args, strict=True)))
+        unchecked = ctypes.PYFUNCTYPE(None)(self.address)  # too brief to give up the lock for
+        call = partial(unchecked, *(t(_passed(a)) for t, a in zip(types, args, strict=True)))
         vars(call)["keeps"] = self, args
         return call
 

@@ -257,24 +257,24 @@ class _Writer:
         )
         with code.each(self.size) as i:
             state = self._slot(i, _STATE).value
-            after = state + self.length * self._sum(i, tableau.WEIGHTS[12])
-            sinks = (abs(after) < abs(state)) & (abs(after) < sunk) & (i < self.controlled)
-            self._slot(i, _NEXT).set(sinks.choose(self.hold, after))
+            after = self.length.apply("fma", self._sum(i, tableau.WEIGHTS[12]), state)
+            estimates = [self._sum(i, weights) for weights in (tableau.FIFTH, tableau.THIRD)]
+            size = abs(state).at_least(abs(after))
             with code.when(i < self.controlled):
+                sinks = abs(after) < abs(state).at_most(sunk)
+                self._slot(i, _NEXT).set(sinks.choose(self.hold, after))
                 first, last = (abs(self._slot(i, _SLOPES + j).value) for j in (0, 11))
-                size = abs(state).at_least(abs(after)) + lag * first.at_least(last)
-                weight = self.length / (absolute + self.tolerance * size)
-                for total, weights in ((fifth, tableau.FIFTH), (third, tableau.THIRD)):
-                    share = abs(self._sum(i, weights) * weight).at_most(1e100)
-                    total.set(
-                        total.value + share * share + after * 0
-                    )  # NaN unless `after` is finite
-            with code.when(
-                i >= self.controlled
-            ):  # derivatives, which need only be right as a whole
-                drift.set(abs(self._sum(i, tableau.FIFTH)).at_least(drift.value))
-                scale.set(abs(after).at_least(abs(state)).at_least(scale.value))
-        error = fifth.value / (fifth.value + third.value * 0.01 + 1e-300).apply("sqrt")
+                allowed = self.tolerance * lag.apply("fma", first.at_least(last), size) + absolute
+                spoilt = after * 0  # NaN unless it is finite
+                for total, estimate in zip((fifth, third), estimates, strict=True):
+                    share = abs(estimate * (self.length / allowed)).at_most(1e100) + spoilt
+                    total.set(share.apply("fma", share, total.value))
+            with code.when(i >= self.controlled):  # derivatives need only be right as a whole
+                self._slot(i, _NEXT).set(after)
+                drift.set(abs(estimates[0]).at_least(drift.value))
+                scale.set(size.at_least(scale.value))
+        count = (self.controlled.cast("sitofp", REAL) / 4).at_least(1)  # for a root mean square
+        error = fifth.value / ((fifth.value + third.value * 0.01) * count + 1e-300).apply("sqrt")
         return (drift.value * self.length / (scale.value * 1e-6 + 1e-200)).at_least(error)
 
     def _commit(self, accepted: Value) -> None:

@@ -57,7 +57,7 @@ class Equations:
         state, slope = states[:, 0], slopes[:, 0]
 
         def function(now: float, values: Floats) -> Floats:
-            time[0], state[:] = now, values
+            time[0], state[...] = now, values
             call()
             return slope
 
