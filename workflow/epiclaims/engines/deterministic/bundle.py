@@ -144,7 +144,10 @@ class Bundle:
         (index,) = np.nonzero(np.where(is_first, sign == 0, (last != 0) & (abs(last - sign) > 0)))
         with np.errstate(invalid="ignore"):
             share = np.nan_to_num(seen[index] / (seen[index] - seen[index - 1]))
-        return run[index], times[index] - share * (times[index] - times[index - 1])
+        run, found = run[index], times[index] - share * (times[index] - times[index - 1])
+        # At a shallow crossing, rounding changes the sign several times.
+        apart = (np.diff(found, prepend=0) > 1e-11 * found) | (np.diff(run, prepend=-1) > 0)
+        return run[apart], found[apart]
 
     def integral(self, series: Series, times: ArrayLike) -> Floats:
         """The area from time 0, by (run, time). A stepping method sums it as it sums a rate."""

@@ -12,6 +12,7 @@ from epiclaims.engines.deterministic import dop853, stiff
 from epiclaims.engines.deterministic.dop853 import HEAD, Control
 from epiclaims.engines.deterministic.equations import LANES, SLOTS, Equations
 from epiclaims.engines.deterministic.lsoda import Stalled
+from epiclaims.engines.deterministic.sliding import Sliding
 from epiclaims.engines.deterministic.steps import TERMS, Indices, Steps, first_row
 from epiclaims.model.run import Floats
 
@@ -138,7 +139,10 @@ class Integrator:
         control, (start, end) = leg.controls[position], leg.cuts[position, [0, -1]]
         time, tried = control[Control.TIME], control[Control.TRIED]
         length = (time - reviewed) / _REVIEW
-        if tried > self._budget:
+        plain = self._equations.plain
+        state = leg.states[position, : len(plain.states)]
+        parameters = leg.parameters[position, : len(plain.parameters)]
+        if tried > self._budget or Sliding(plain, parameters, self._tolerance).begins(time, state):
             return False
         cost = _STIFF_START + _STIFF_RUN * (end - time) / self._span
         cost *= (1 + leg.states.shape[1] / 60) ** 2  # its matrices are dense
@@ -147,9 +151,7 @@ class Integrator:
         crawls = end - time > _HOPELESS * length and time - reviewed < (time - start) / 5
         if crawls or control[Control.REJECTED] > _REVIEW / 4:
             return False  # from rounding noise, or a rate that jumps back and forth
-        plain = self._equations.plain
-        parameters = leg.parameters[position, : len(plain.parameters)]
-        jacobian = plain.jacobian(parameters)(time, leg.states[position, : len(plain.states)])
+        jacobian = plain.jacobian(parameters)(time, state)
         # A step that is limited by accuracy is about a third of the quickest time scale.
         if length * np.abs(jacobian).sum(axis=0).max() < 1:
             return True

@@ -24,9 +24,10 @@ _MOST_GROWTH = 64  # each threshold doubles the steps that depend on it
 class Sliding:
     """One run's equations and parameters, with a band at each threshold that it has slid along."""
 
-    def __init__(self, equations: Equations, parameters: Floats, width: float) -> None:
+    def __init__(self, equations: Equations, parameters: Floats, tolerance: float) -> None:
         self.equations, self.parameters = equations, parameters
-        self._plain, self._width = equations, width
+        # A thinner band would be left late: LSODA can't resolve it, and keeps an old Jacobian.
+        self._plain, self._width = equations, 0.03 * tolerance**0.5
         self.since: dict[int, float] = {}
         """When it began to slide along each threshold, by its key in `thresholds`."""
 
@@ -61,7 +62,7 @@ class Sliding:
         amounts = np.abs([values[name] for name in states])
         scale, widest = np.abs(gradient[:-1]) @ amounts, np.abs(gradient[:-1]).sum() * amounts.max()
         width = self._width * (scale if scale > 1e-12 * widest else 1e-3 * widest)
-        if not abs(distance) <= width:
+        if not abs(distance) <= 1e3 * width:  # steps that jump to and fro stray that far
             return 0.0
         below, above = (
             gradient @ [*_forced(program, step, positive).evaluate(values), 1.0]

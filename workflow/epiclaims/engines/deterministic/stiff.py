@@ -35,12 +35,12 @@ class Stiff:
         deep: bool,
     ) -> None:
         """With `lifted`, a trickle into each compartment keeps it above the absolute tolerance."""
-        self.sliding = Sliding(equations, parameters, width=0.03 * tolerance**0.5)
+        self.sliding = Sliding(equations, parameters, tolerance)
         self._tolerance, self._longest, self._budget = tolerance, longest, budget
         self._lifted, self._deep = lifted, deep
         self._noise = np.zeros((2, len(equations.states)))  # relative, and absolute
         self._flushes = False  # whether to read what is below the absolute tolerance as 0
-        self._overlooked = False  # whether LSODA has failed to notice that the run is stiff
+        self._stuck = False  # whether LSODA keeps to needlessly short steps
         self.sank = False
         """Whether a compartment fell too low to be followed."""
 
@@ -53,7 +53,7 @@ class Stiff:
             largest, retries = np.abs(state).max() or 1.0, 0
             floors = [FLOOR] * self._deep + [SHALLOW * largest, _LAST_RESORT * largest]
             while left < right:
-                noise, solver = self._noise, self._solver(state, floors[0], right - left)
+                noise, solver = self._noise, self._solver(state, floors[0], right - left, retries < _RETRIES)
                 path = solver.follow(state, left, right, times[times <= right], dense)
                 self._budget -= path.evaluations
                 if not (self._flushes or self._lifted) and regrows(path.survey, floors[0]):
@@ -70,7 +70,7 @@ class Stiff:
                         floors = []
                     elif self._noise is not noise or self.sliding.begins(stall.time, stall.state):
                         pass
-                    elif (self._overlooked or stall.by_itself) and retries < _RETRIES:
+                    elif (self._stuck or stall.by_itself) and retries < _RETRIES:
                         # LSODA notices stiffness only in a state that is not quite at rest.
                         fastest = np.abs(solver.jacobian(left, state).diagonal()).argmax()
                         state[fastest] *= 1 + 100 * self._tolerance * (-1) ** retries
@@ -83,12 +83,12 @@ class Stiff:
                     path.stalled = None
                 yield path
 
-    def _solver(self, state: Floats, floor: float, span: float) -> Lsoda:
+    def _solver(self, state: Floats, floor: float, span: float, may_retry: bool) -> Lsoda:
         equations, parameters = self.sliding.equations, self.sliding.parameters
         slope, exact = equations.slope(parameters), equations.jacobian(parameters)
         loosened = self._noise * (self._tolerance / 1e-12)
         relative, absolute = np.maximum(loosened, [[self._tolerance], [floor]])
-        self._overlooked = is_implicit = False
+        self._stuck = is_implicit = False
         trickle = np.where(state != 0, 1e4 * floor / span, 0.0)
 
         def adjusted(time: float, values: Floats) -> Floats:
@@ -110,8 +110,10 @@ class Stiff:
             nonlocal is_implicit
             matrix = exact(time, values)
             pace = np.abs(matrix.diagonal()).max()
-            self._overlooked, is_implicit = not is_implicit and pace * length > 0.1, False
-            return self._meets_noise(time, values, length, matrix) or self._overlooked
+            # Its explicit steps can stick at the limit of stability, or at one that is long past.
+            self._stuck = may_retry and not is_implicit and not 1e-3 < pace * length < 0.1
+            is_implicit = False
+            return self._meets_noise(time, values, length, matrix) or self._stuck
 
         return Lsoda(
             adjusted if self._lifted or self._flushes else slope, jacobian, relative,
