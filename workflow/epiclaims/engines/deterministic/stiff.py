@@ -53,7 +53,10 @@ class Stiff:
             largest, retries = np.abs(state).max() or 1.0, 0
             floors = [FLOOR] * self._deep + [SHALLOW * largest, _LAST_RESORT * largest]
             while left < right:
-                noise, solver = self._noise, self._solver(state, floors[0], right - left, retries < _RETRIES)
+                noise, solver = (
+                    self._noise,
+                    self._solver(state, floors[0], right - left, retries < _RETRIES),
+                )
                 path = solver.follow(state, left, right, times[times <= right], dense)
                 self._budget -= path.evaluations
                 if not (self._flushes or self._lifted) and regrows(path.survey, floors[0]):
