@@ -58,7 +58,7 @@ SCENARIOS = {
 }
 TRUE = {
     "sir": [
-        "always(I > 0)",
+        "always(I > 0) and always(t == 0 or (S < 999 and R > 0))",
         "argmax(I) == crossing(S, N / R0())",
         "at(Reff(), argmax(I)) == 1",
         "always((Reff() > 1) == (t < argmax(I)))",

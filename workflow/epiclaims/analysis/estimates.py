@@ -267,6 +267,10 @@ def difference(left: Estimate, right: Estimate) -> Estimate:
     What is left of a subtraction may have more noise than the limit that it is held to, as in
     `abs(S + I - N) < 1e-9`. Within its noise of 0 it is 0, and any other tie decides nothing.
     """
+    if left.rows.size == right.rows.size == 1 and left.is_certain and right.is_certain:
+        plain, noise = left.value - right.value, left.noise[0] + right.noise[0]
+        if abs(plain) > 2 * noise:  # the usual case, at each of a sweep's many points
+            return Estimate(plain, noise)
     gap = left - right
     for limit, other, sign in ((right, left, -1), (left, right, +1)):
         is_written = limit.rows.size == 1 and 0 < limit.noise[0] <= 16 * ROUNDING * abs(limit.value)
@@ -294,6 +298,13 @@ def compare(operation: str, gap: Estimate, bounds: Interval | None = None) -> Es
 
 def truth(estimate: Estimate) -> Estimate:
     """Any value but 0 counts as true."""
+    if (
+        estimate.is_certain
+        and estimate.rows.size == 1
+        and estimate.noise[0] == 0
+        and estimate.value in (0, 1)
+    ):
+        return estimate
     return compare("!=", estimate)
 
 

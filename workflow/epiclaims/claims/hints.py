@@ -96,7 +96,9 @@ class _Slips:
                     break
 
     def scale(self) -> Iterator[str]:
-        if not self.outcomes or self.check.main.across not in (None, "min", "max"):
+        main = self.check.main
+        is_time = isinstance(main.expr, Call) and main.expr.name in _TIMES
+        if not self.outcomes or is_time or main.across not in (None, "min", "max"):
             return
         run = self.outcomes[0].run
         start = dict(zip(run.model.compartments, run.initial, strict=True))

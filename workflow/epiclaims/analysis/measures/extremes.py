@@ -125,16 +125,23 @@ def heads_for_a_change(condition: Scan) -> bool:
 
 
 def is_blurred(condition: Scan) -> NDArray[np.bool_]:
-    """The times at which one comparison of a condition is a tie and another nearly one.
+    """The times at which a tie says nothing about a condition.
 
-    Two that turn together, as the sides of an equivalence do, may seem to disagree there.
+    Two comparisons that turn together, as the sides of an equivalence do, may seem to disagree
+    where one is a tie and the other nearly so. And a series that leaves its first value at once
+    is still tied with it for an instant.
     """
-    tied, near = np.zeros((2, len(condition.times)), dtype=bool)
+    times = condition.times
+    tied, near, leaving = np.zeros((3, len(times)), dtype=bool)
     for gap in condition.gaps:
         size = np.abs(gap.values)
         tied |= size <= gap.noise
         near |= (size > gap.noise) & (size <= GRADUAL * gap.noise)
-    return tied & near
+        (left,) = np.nonzero(size > 2 * gap.noise)
+        if condition.continuous and len(left) and size[0] <= gap.noise[0]:
+            instant = times[left[0] - 1] - times[0] < 1e-4 * (times[-1] - times[0])
+            leaving[1 : left[0]] |= instant
+    return (tied & near) | leaving
 
 
 def reaching(found: Scan) -> Estimate:

@@ -21,6 +21,7 @@ from epiclaims.analysis.outcomes import Outcome
 from epiclaims.errors import Undefined
 from epiclaims.model.expressions import (
     COMPARISONS,
+    LOGIC,
     Call,
     Expr,
     Name,
@@ -215,8 +216,10 @@ def _along_trajectories(
         for owner, node in _nodes(context, expr)
         if owner is context and isinstance(node, Op) and node.op in COMPARISONS
     ]
+    is_condition = isinstance(expr, Op) and expr.op in (*COMPARISONS, *LOGIC) and bool(gaps)
     for path in paths:
-        found.append(path.samples(series, start, end)[0])
+        if not (callable(series) and is_condition):  # its gaps say all, and are smooth
+            found.append(path.samples(series, start, end)[0])
         for gap in [as_series(context, gap) for gap in gaps] if callable(series) else ():
             roots = path.roots(gap, start, end)
             found += [
