@@ -1,9 +1,11 @@
 import math
+from xml.etree import ElementTree
 
 import pytest
 
 import epiclaims
 from epiclaims import InputError
+from epiclaims.claims.junit import write_junit
 from epiclaims.model.values import literal
 from epiclaims.study.overrides import Override, override_study
 from support import single, study_of
@@ -232,4 +234,12 @@ def test_overriding_a_derived_parameter_leaves_its_inputs_known():
     base = study({"measure": "at(I, 1)", "equals": 50}, sweep={"days": [2]})
     spec = base.spec.scenarios["main"].model_copy(update={"parameters": {"k": "1 / days"}})
     base.spec.scenarios["main"] = spec
-    assert epiclaims.check(override_study(base, [Override("k", "0.3")]))[0].computed == 70
+    (found,) = epiclaims.check(override_study(base, [Override("k", "0.3")]))
+    assert (found.baseline.computed, found.pinned) == (50, True)
+
+
+def test_junit_counts_what_ifs_as_skipped_only_where_its_schema_allows(tmp_path):
+    changed = override_study(study({"measure": "at(I, 1)", "equals": 50}), [Override("k", "0.3")])
+    write_junit(tmp_path / "junit.xml", epiclaims.check(changed))
+    root = ElementTree.parse(tmp_path / "junit.xml").getroot()
+    assert ("skipped" in root.attrib, root[0].get("skipped")) == (False, "1")
