@@ -278,3 +278,24 @@ def test_an_interval_goes_on_past_a_low_ridge_in_a_poorly_identified_fit(scenari
     flows, keys = ["I ->: (0.3 + 0.016 * sin(pi * a) + 0 * b) * I"], {"bounds": {"a": [9.6, 11.4]}}
     _, table = solved(scenario(times, y, flows, {"I": 100}, {"a": 10, "b": 1}, keys))
     assert table["low"][0] < 10 and table["high"][0] > 11
+
+
+def test_the_lowest_hollow_of_a_long_valley_is_found(scenario):
+    days = np.arange(121)
+
+    def reports(beta, sigma, gamma, rho, first):
+        def slope(_, y):
+            infection, onset = beta * y[0] * y[2] / 1e5, sigma * y[1]
+            return [-infection, infection - onset, onset - gamma * y[2], onset]
+
+        start = [1e5 - first, 0, first, 0]
+        return rho * np.diff(solve_ivp(slope, (0, 120), start, t_eval=days, rtol=1e-10).y[3])
+
+    y = np.random.default_rng(2).poisson(reports(0.6, 0.25, 0.25, 0.3, 10))
+    flows = ["S -> E: beta * S * I / N", "E -> I: sigma * E", "I -> R: gamma * I"]
+    values = {"beta": 0.5, "sigma": 0.3, "gamma": 0.2, "rho": 0.5, "I0": 5}
+    initial = {"S": "100000 - I0", "E": 0, "I": "I0", "R": 0}
+    keys = {"observe": {"y": "rho * (E -> I)"}, "loss": "poisson"}
+    _, table = solved(scenario(days[1:], y, flows, initial, values, keys, until=120))
+    # The hollow nearest the start, at gamma = 0.2, has -418.30.
+    assert stats.poisson.logpmf(y, reports(*table["estimate"])).sum() > -417.6

@@ -8,13 +8,14 @@ from itertools import product
 
 import numpy as np
 
-from epiclaims.analysis.fit.search import Point, Surface
+from epiclaims.analysis.fit.search import ROUGH, Point, Surface
 from epiclaims.model.run import Floats
 
 _COLLINEAR = 1e-5  # a singular value that differences of the solver's output can't tell from 0
 STRIDE = 1.5  # the longest step of a profile, in positions
 _EDGE = 1e-3  # a position this near a bound is held there
 _DAMPING = 0.01
+_HOLLOWS, _APART = 4, 0.5  # how many are sought, and how far from each other, in positions
 _FAR = math.log(1e4)  # an interval that reaches this factor past the estimate is open
 
 
@@ -79,12 +80,15 @@ class Profile:
         self.inside = [best]
         """Every point that was found within the threshold."""
         self._reached = dict.fromkeys(product(range(len(best.position)), (-1, 1)), -math.inf)
+        self._last: dict[tuple[int, int], Point] = {}
 
     def intervals(self) -> Floats:
         """The lower ends and the upper ends. One that the data leave open is the bound."""
         axes = self._surface.axes
         reached = self._reached
         self._walk_all()
+        if self._insists:
+            self._try_hollows()
         if math.inf in reached.values():  # a long valley may dip under the threshold again
             self.inside += [point for point in self.beyond() if self._height(point) < 1]
             self._walk_all()
@@ -99,8 +103,19 @@ class Profile:
         # A curved valley can take one parameter's walk past where another's ended.
         for index, side in [*self._reached] * 2:
             start = self._furthest(index, side)
-            if self._distance(start, index, side) > 1.01 * self._reached[index, side]:
+            is_past = self._distance(start, index, side) > 1.01 * self._reached[index, side]
+            if is_past and start is not self._last.get((index, side)):
                 self._reached[index, side] = self._walk(start, index, side)
+                self._last[index, side] = self._furthest(index, side)
+
+    def _try_hollows(self) -> None:
+        """A long valley may have several. Descend from its lowest points that lie well apart."""
+        tried = [self._best.position]
+        for point in sorted(self.inside, key=lambda point: point.cost):
+            is_apart = np.abs(point.position - tried).max(axis=1, initial=0).min() > _APART
+            if is_apart and len(tried) <= _HOLLOWS:
+                tried.append(point.position)
+                self._height(self._surface.descend(point.position, ROUGH))
 
     def beyond(self) -> list[Point]:
         """Each profile at one point well past each end of its interval."""
