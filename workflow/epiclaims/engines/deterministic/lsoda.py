@@ -61,7 +61,7 @@ class Lsoda:
     band: int | None = None
     """How many diagonals the Jacobian has on each side, if it is given by those."""
     interrupts: Callable[[float, Floats, float], bool] = lambda *_: False
-    """Asked now and then, with the time, the state and the time gained by an evaluation."""
+    """Asked while there is far to go, with the time, the state and the time gained by an evaluation."""
 
     def follow(self, state: Floats, left: float, right: float, times: Floats, dense: bool) -> Path:
         """Until `right`, or until it stalls. The rates must not jump in time on the way."""
@@ -129,7 +129,8 @@ class Lsoda:
             before, gain = reviews[-1] - reviews[-2], elapsed - reviews[-1]
             reviews.append(elapsed)
             crawls = gain * 4000 < span - elapsed and gain < 10 * before
-            if self.interrupts(time, state, gain / _REVIEW) or crawls or count > self.budget:
+            slow = gain * 2 < span - elapsed and self.interrupts(time, state, gain / _REVIEW)
+            if slow or crawls or count > self.budget:
                 raise Stalled(time, state)
 
         elapsed, order = np.unique(np.append(0.0, times - left), return_inverse=True)
