@@ -61,7 +61,7 @@ class Lsoda:
     band: int | None = None
     """How many diagonals the Jacobian has on each side, if it is given by those."""
     interrupts: Callable[[float, Floats, float], bool] = lambda *_: False
-    """Asked while there is far to go, with the time, the state and the time gained by an evaluation."""
+    """Asked while there is far to go: with the time, the state and the time an evaluation gains."""
 
     def follow(self, state: Floats, left: float, right: float, times: Floats, dense: bool) -> Path:
         """Until `right`, or until it stalls. The rates must not jump in time on the way."""
