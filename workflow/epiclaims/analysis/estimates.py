@@ -29,7 +29,7 @@ GRADUAL = 1e4
 """A series tends to a level if it comes within noise of it from under this many times as far."""
 
 SAMPLING = "the Monte Carlo interval straddles the limit; more samples may settle it"
-CANCELLED = "it is a small difference of large numbers, which the solver's error could turn"
+TOO_FINE = "it lies within the solver's error of the limit; ask for fewer digits"
 NO_VALUE = "a value in it is undefined"
 
 _COARSE = 1e-3  # noise, as a share of the numbers compared
@@ -279,7 +279,7 @@ def difference(left: Estimate, right: Estimate) -> Estimate:
             doubt = gap.noise * (coarse & ~zero & (np.abs(gap.values) <= gap.noise))
             rows = gap.rows + sign * np.where(zero, other.values, 0.0)
             exact = replace(gap, rows=rows, noise=gap.noise * ~coarse)
-            return exact.widened(doubt, doubt, CANCELLED)
+            return exact.widened(doubt, doubt, TOO_FINE)
     return gap
 
 
