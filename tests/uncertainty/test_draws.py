@@ -101,6 +101,11 @@ def test_the_standard_errors_are_as_large_as_the_misses_over_many_seeds():
         assert sum(claim.verdict == "refuted" for claim in repeats) <= 1
 
 
+def test_an_undecided_statistic_asks_for_more_draws():
+    (claim,) = epiclaims.check(function("a", {"a": {"uniform": [0, 1]}}, {"mean(a)": 0.5}))
+    assert claim.verdict == "inconclusive" and "more draws" in claim.note
+
+
 def test_a_false_index_is_refuted():
     vary = {name: {"uniform": [0, 1]} for name in "ab"}
     false = {"sobol(final(Y), a)": 0.7, "prcc(final(Y), b)": -0.9}

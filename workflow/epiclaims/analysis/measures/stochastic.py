@@ -1,12 +1,13 @@
 """Measures of a distribution, whether sampled or exact."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from epiclaims.analysis import ensemble
 from epiclaims.analysis.bias import with_bias
 from epiclaims.analysis.estimates import Estimate
 from epiclaims.analysis.measures.context import Context
-from epiclaims.analysis.measures.draws import long_enough
+from epiclaims.analysis.measures.draws import FEW_DRAWS, long_enough
 from epiclaims.analysis.measures.registry import Fault, measure
 from epiclaims.analysis.measures.syntax import is_series
 from epiclaims.analysis.outcomes import Outcome
@@ -82,7 +83,7 @@ def _across_runs(
 ) -> Estimate:
     outcome = context.source
     if outcome.run.spec.vary:
-        return read(long_enough(context, observables))
+        return replace(read(long_enough(context, observables)), causes=(FEW_DRAWS,))
     earlier = [before_the_end(x, outcome.run.spec) for x in observables]
     if all(earlier) and context.reading.solver_error and not _explodes(outcome):
         if context.reading.longer > 1:
