@@ -22,6 +22,8 @@ class Method:
     clock: Literal["continuous", "dt", "unit"] = "continuous"
     """Whether it follows continuous time, or takes steps of `dt` or of 1."""
     lattice: bool = False
+    whole_stays: bool = False
+    """Whether every stay lasts a whole number of steps, and so at least one."""
 
     @property
     def deterministic(self) -> bool:
@@ -113,6 +115,7 @@ _RECORDS = (
         description="The chain-binomial scheme draws how many leave each compartment in a step, "
         "with every rate read at the start of the step.",
         clock="dt",
+        whole_stays=True,
     ),
     Method(
         "master",

@@ -17,7 +17,7 @@ from epiclaims.analysis.theory.disease_free import (
     returned,
     uninfected,
 )
-from epiclaims.analysis.theory.forcing import forcing_period
+from epiclaims.analysis.theory.forcing import disease_free_cycle, forcing_period
 from epiclaims.analysis.theory.reproduction import Split, radii, reproduction_number
 from epiclaims.analysis.theory.structure import Mask
 from epiclaims.analysis.theory.system import Equilibrium, System
@@ -52,6 +52,10 @@ _AVERAGED = (
     "it holds with the rates averaged over their period, and R0() takes those of time 0; "
     "measure it in a scenario without the forcing"
 )
+_PERIODIC = (
+    "it holds for the number over the whole period of the seasons or pulses, and R0() takes the "
+    "rates of time 0; to check the threshold, claim that the infection grows or dies out"
+)
 _AT_ONCE = "it holds after the events at time 0, and R0() is before them; measure at(R0(), 0)"
 _CHAIN = "it holds for the scheme's own steps, and R0() is that of its ODE; use a smaller 'dt'"
 _PHASES = 2048
@@ -83,7 +87,9 @@ def other_numbers(system: System, in_time: bool) -> dict[str, Estimate]:
     found: dict[str, Estimate] = {}
     for note, number in _conventions(system):
         with suppress(Undefined):
-            found |= {} if in_time and note in (_AVERAGED, _AT_ONCE) else {note: number()}
+            found |= (
+                {} if in_time and note in (_AVERAGED, _PERIODIC, _AT_ONCE) else {note: number()}
+            )
     return found
 
 
@@ -113,6 +119,7 @@ def _conventions(system: System) -> Iterator[tuple[str, Callable[[], Estimate]]]
     if system.chain_step:
         yield _CHAIN, partial(_of_the_chain, system)
     yield _AVERAGED, partial(_averaged, system)
+    yield _PERIODIC, partial(_periodic, system)
 
 
 def _unprotected(system: System) -> Floats:
@@ -144,6 +151,38 @@ def _averaged(system: System) -> Estimate:
     gradients = system.structure.gradients(values, np.tile(state, (count, 1)), system.infected)
     mean = gradients.mean(axis=0, keepdims=True)
     return Estimate.of(radii(system, Split.of(system), mean), 1e-11)
+
+
+def _periodic(system: System) -> Estimate:
+    """The number that, dividing F, leaves infection as it was after a period (Bacaër's R₀)."""
+    from scipy import optimize
+
+    if system.is_map or len(system.infected) > 20:
+        raise Undefined("the periodic R₀ is not found for this model")
+    period, values = disease_free_cycle(system.run, uninfected(system).state, _PHASES)
+    states = np.transpose([values.pop(name) for name in system.structure.names])
+    states += (states == 0) * 1e-100 * system.sizes(states)
+    gradients, split = system.structure.gradients(values, states, system.infected), Split.of(system)
+    new, transitions = (
+        each @ gradients * period / _PHASES for each in (split.new, split.transition)
+    )
+
+    def growth(log_number: float) -> float:
+        # Each phase's matrix exponential, as 1,024 trapezoidal steps.
+        half, unit = (new * np.exp(-log_number) - transitions) / 2048, np.eye(new.shape[1])
+        steps, scale = np.linalg.matrix_power(np.linalg.solve(unit - half, unit + half), 1024), 0.0
+        while len(steps) > 1:
+            sizes = np.abs(steps).max(axis=(1, 2), keepdims=True)
+            steps, scale = (steps / sizes)[1::2] @ (steps / sizes)[::2], scale + np.log(sizes).sum()
+        return float(scale + np.log(np.abs(np.linalg.eigvals(steps[0])).max()))
+
+    near = np.log(radii(system, split, gradients.mean(axis=0, keepdims=True))[0] or 1.0)
+    try:
+        return Estimate.of(
+            float(np.exp(optimize.brentq(growth, near - 3, near + 3, xtol=1e-9))), 1e-6
+        )
+    except ValueError:
+        raise Undefined("the periodic R₀ is not found for this model") from None
 
 
 def _is_seeded_on_top(system: System) -> bool:

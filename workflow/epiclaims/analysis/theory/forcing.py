@@ -152,6 +152,22 @@ def forced_period(run: Run, rows: list[int]) -> Estimate:
     raise Undefined(f"the orbit settles on no cycle of up to {_LONGEST} periods of the forcing")
 
 
+def disease_free_cycle(run: Run, start: Floats, phases: int) -> tuple[float, dict[str, Floats]]:
+    """The period of the forcing, and all values through one period that repeats from `start`."""
+    from epiclaims.engines.deterministic.trajectory import trajectory
+
+    period = forcing_period(_late(run))
+    for turns in math.ceil(run.until / period) + 8 ** np.arange(1, 5):
+        clock.check()
+        with _as_undefined():
+            path = trajectory(replace(_extended(run, turns * period), initial=tuple(start)))
+            if _gap(*path.at(period * (turns - np.array([0.5, 1.5])))) < 1e-8:
+                return period, path.values(
+                    period * (turns - 1 + (np.arange(phases) + 0.5) / phases)
+                )
+    raise Undefined("without the disease, the population settles on no cycle")
+
+
 def _gap(states: Floats, others: Floats) -> float:
     size = np.maximum(np.abs(states), np.abs(others))
     return float(np.max(np.abs(states - others) / np.where(size > 0, size, 1.0)))

@@ -27,7 +27,7 @@ class System:
         self.run, self.structure = run, structure_of(run)
         self.model, self.is_map = self.structure.model, run.spec.traits.is_map
         self.values: dict[str, float] = {"t": 0.0, **run.parameters, **(values or {})}
-        self.chain_step = (run.dt or 0.0) if run.spec.method == "binomial" else 0.0
+        self.chain_step = (run.dt or 0.0) if run.spec.traits.whole_stays else 0.0
         """The step of a scheme in which a stay lasts at least that long, however short it is."""
         self.start = np.array(run.initial) if start is None else start
         self.stoichiometry = self.structure.stoichiometry
