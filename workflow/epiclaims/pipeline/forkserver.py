@@ -16,6 +16,7 @@ import struct
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from contextlib import suppress
 from importlib import import_module
@@ -126,6 +127,8 @@ def _become_job(
     def stop_with_launcher_or_build() -> None:
         select.select([connection.fileno(), build], [], [])
         os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(3)  # Python drops an interrupt that lands in a finaliser
+        os._exit(130)
 
     status = 3
     try:
